@@ -1,0 +1,6 @@
+// Compiles src/ into dist/. Types are checked by `npm run typecheck`.
+import { execSync } from 'node:child_process';
+import { chmodSync } from 'node:fs';
+
+execSync('npx --no-install tsc --noCheck', { stdio: 'inherit' });
+chmodSync('dist/cli/main.js', 0o755);
