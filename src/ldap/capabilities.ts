@@ -22,6 +22,10 @@ export interface Capabilities {
   readonly hasInChainRule: boolean;
   /** Attributes that hold bind names which are no DN, such as `userPrincipalName`. */
   readonly bindNameAttributes: readonly string[];
+  /** The ways in which the server offers to push changes, the best first. */
+  readonly changeFeeds: readonly ('syncrepl' | 'persistent-search')[];
+  /** Whether changes are numbered by `uSNChanged`, up to the root DSE's `highestCommittedUSN`. */
+  readonly hasUpdateSequence: boolean;
 }
 
 export interface UniqueId {

@@ -1,0 +1,179 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Capabilities } from '../ldap/capabilities.ts';
+import { type Channel, type OnResponse, readEntryAt } from '../ldap/channel.ts';
+import { type Control, ControlOid } from '../ldap/controls.ts';
+import type { Entry } from '../ldap/entry.ts';
+import { ANY_ENTRY, equality, type Filter } from '../ldap/filter.ts';
+import type { Message } from '../ldap/message.ts';
+import { encodeSearchRequest, encodeWriteRequest, type SearchRequest, type WriteRequest } from '../ldap/requests.ts';
+import { decodeEntry, decodeResult, resultCodeOf } from '../ldap/responses.ts';
+import { type LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
+import { type Batch, oneBatch, PAGE_SIZE, pagedBatches, streamedBatches } from './batches.ts';
+import type { Connection } from './connection.ts';
+import { searchFailure } from './limits.ts';
+import { completeRanges, hasRanges } from './ranges.ts';
+import { Slots } from './slots.ts';
+
+/** Long searches that may run beside the first, each on a connection of its own. */
+const MAX_SPARE_CONNECTIONS = 8;
+/** Milliseconds of delivering entries before other work gets a turn. */
+const TIME_SLICE = 4;
+const NO_BASE: readonly number[] = [ResultCode.noSuchObject, ResultCode.invalidDNSyntax, ResultCode.referral];
+
+type OnEntry = (entry: Entry) => Promise<void> | undefined;
+
+/** Reads and writes one server as the service account. It is finished once its connection is lost. */
+export class ServiceClient implements Channel {
+  readonly capabilities: Capabilities;
+  /** What every search carries: ManageDsaIT, so that overlays such as dynlist give stored values. */
+  readonly searchControls: readonly Control[];
+  readonly #connection: Connection;
+  readonly #account: string | undefined;
+  readonly #openSpare: () => Promise<Connection>;
+  readonly #spareSlots = new Slots(MAX_SPARE_CONNECTIONS);
+  readonly #spares = new Set<Connection>();
+  #isPaging = false;
+
+  constructor(
+    connection: Connection,
+    capabilities: Capabilities,
+    account: string | undefined,
+    openSpare: () => Promise<Connection>,
+  ) {
+    this.#connection = connection;
+    this.capabilities = capabilities;
+    this.#account = account;
+    this.#openSpare = openSpare;
+    const oid = ControlOid.manageDsaIt;
+    this.searchControls = capabilities.controls.has(oid) ? [{ oid, critical: false }] : [];
+    void connection.closed.then(() => {
+      for (const spare of this.#spares) spare.close();
+    });
+  }
+
+  get url(): string {
+    return this.#connection.url;
+  }
+
+  get isOpen(): boolean {
+    return this.#connection.isOpen;
+  }
+
+  /** Resolves with the reason once the connection is lost or closed. */
+  get closed(): Promise<LdapError> {
+    return this.#connection.closed;
+  }
+
+  /** Sets how long a request may go without a response. */
+  setTimeout(timeout: number): void {
+    this.#connection.setTimeout(timeout);
+  }
+
+  request(operation: Buffer, controls?: readonly Control[], onResponse?: OnResponse): Promise<Message> {
+    return this.#connection.request(operation, controls, onResponse);
+  }
+
+  /** Runs a search that stays open. Resolves with the reason if the server ends it. */
+  async persist(request: SearchRequest, control: Control, onResponse: OnResponse): Promise<LdapError> {
+    const controls = [...this.searchControls, control];
+    return this.#failure(await this.#connection.persist(encodeSearchRequest(request), controls, onResponse), request);
+  }
+
+  /**
+   * Delivers every entry that the search selects, or as many as its own size limit asks for, or else rejects.
+   * A missing base selects nothing. `onEntry` may use this client; while its promise is pending, nothing is delivered.
+   */
+  async search(request: SearchRequest, onEntry: OnEntry, extraControls: readonly Control[] = []): Promise<void> {
+    const controls = [...this.searchControls, ...extraControls];
+    const search = encodeSearchRequest(request);
+    const canPage = this.capabilities.controls.has(ControlOid.pagedResults);
+    if (canPage && !this.#isPaging) {
+      this.#isPaging = true;
+      try {
+        return await this.#deliver(pagedBatches(this.#connection, search, controls), request, onEntry);
+      } finally {
+        this.#isPaging = false;
+      }
+    }
+    // OpenLDAP keeps one paged search a connection. Most searches are short, so try this one without paging.
+    const sizeLimit = Math.min(request.sizeLimit || PAGE_SIZE, PAGE_SIZE);
+    const trial = await oneBatch(this.#connection, encodeSearchRequest({ ...request, sizeLimit }), controls);
+    const isCut = resultCodeOf(trial.done) === ResultCode.sizeLimitExceeded;
+    if (!isCut || trial.entries.length === request.sizeLimit) return this.#deliver([trial], request, onEntry);
+    const batches = canPage ? pagedBatches : streamedBatches;
+    return this.#withSpare((spare) => this.#deliver(batches(spare, search, controls), request, onEntry));
+  }
+
+  /** Undefined if the entry is missing or fails the filter. Any number of reads may be started at once. */
+  async read(dn: string, attributes: readonly string[], filter: Filter = ANY_ENTRY): Promise<Entry | undefined> {
+    const entry = await readEntryAt(this.#connection, dn, attributes, { filter, controls: this.searchControls });
+    return entry && hasRanges(entry) ? this.#completeRanges(entry) : entry;
+  }
+
+  /** Resolves with the directory's answer, whatever its code. */
+  async write(request: WriteRequest, controls?: readonly Control[]): Promise<LdapResult> {
+    return decodeResult(await this.request(encodeWriteRequest(request), controls));
+  }
+
+  /** The entry with this unique ID, in whichever naming context. */
+  async findById(id: string, attributes: readonly string[]): Promise<Entry | undefined> {
+    const { uniqueId, namingContexts } = this.capabilities;
+    if (!uniqueId) return undefined;
+    const filter = equality(uniqueId.attribute, uniqueId.assertion(id));
+    const found: Entry[] = [];
+    for (const baseObject of namingContexts) {
+      await this.search({ baseObject, scope: 'sub', filter, attributes }, (entry) => void found.push(entry));
+      if (found[0]) break;
+    }
+    return found[0];
+  }
+
+  close(): void {
+    this.#connection.close();
+  }
+
+  async #deliver(batches: AsyncIterable<Batch> | Batch[], request: SearchRequest, onEntry: OnEntry): Promise<void> {
+    let count = 0;
+    for await (const { entries, done } of batches) {
+      if (done && !isComplete(resultCodeOf(done), count + entries.length, request)) throw this.#failure(done, request);
+      count += entries.length;
+      let sliceEnd = performance.now() + TIME_SLICE;
+      for (const message of entries) {
+        const entry = decodeEntry(message);
+        const busy = onEntry(hasRanges(entry) ? await this.#completeRanges(entry) : entry);
+        if (busy) await busy;
+        if (performance.now() < sliceEnd) continue;
+        await nextTurn();
+        sliceEnd = performance.now() + TIME_SLICE;
+      }
+    }
+  }
+
+  #failure(done: Message, { baseObject }: SearchRequest): LdapError {
+    return searchFailure(decodeResult(done), baseObject, this.capabilities.product, this.#account);
+  }
+
+  #completeRanges(entry: Entry): Promise<Entry> {
+    return completeRanges(entry, (dn, description) => readEntryAt(this.#connection, dn, [description]));
+  }
+
+  async #withSpare(use: (spare: Connection) => Promise<void>): Promise<void> {
+    await this.#spareSlots.take();
+    let spare: Connection | undefined;
+    try {
+      spare = await this.#openSpare();
+      this.#spares.add(spare);
+      if (!this.isOpen) throw await this.closed;
+      await use(spare);
+    } finally {
+      spare?.close();
+      if (spare) this.#spares.delete(spare);
+      this.#spareSlots.release();
+    }
+  }
+}
+
+function isComplete(code: number, count: number, { sizeLimit }: SearchRequest): boolean {
+  if (code === ResultCode.success) return true;
+  return count === 0 ? NO_BASE.includes(code) : code === ResultCode.sizeLimitExceeded && count === sizeLimit;
+}

@@ -1,0 +1,18 @@
+import { readFileSync, statSync } from 'node:fs';
+import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
+import { decodeText } from '../ldap/text.ts';
+
+/** Gives the parsed text of a file, read again whenever it has changed, so that a rotated secret needs no restart. */
+export function watchedFile<T>(setting: string, path: string, parse: (text: string) => T): () => T {
+  let known: { version: string; value: T } | undefined;
+  return () => {
+    try {
+      const { ino, size, mtimeNs, ctimeNs } = statSync(path, { bigint: true });
+      const version = `${ino} ${size} ${mtimeNs} ${ctimeNs}`;
+      if (known?.version !== version) known = { version, value: parse(decodeText(readFileSync(path))) };
+      return known.value;
+    } catch (error) {
+      throw new LdapError(ResultCode.unavailable, `cannot use ${setting} ${path}: ${messageOf(error)}`);
+    }
+  };
+}
