@@ -19,3 +19,8 @@ export function squeezeSpaces(text: string): string {
   if (!text.startsWith(' ') && !text.endsWith(' ') && !text.includes('  ')) return text;
   return text.replace(/ +/g, ' ').replace(/^ | $/g, '') || ' ';
 }
+
+/** Whether every version of Unicode prepares this text alike. */
+export function hasSettledFolding(text: string): boolean {
+  return /^[ -~\u00c0-\u017e]*$/.test(text);
+}
