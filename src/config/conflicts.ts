@@ -1,0 +1,70 @@
+import { isOid } from '../ldap/text.ts';
+import type { KeyPath, Problem } from './problems.ts';
+import { MAINTAINED_BY_DEFAULT } from './schema.ts';
+
+/** Settings that contradict each other. This reads the input as written, so that other problems do not hide these. */
+export function conflictsIn(input: unknown): Problem[] {
+  return [tlsConflicts, accountConflicts, declaredConflicts, criteriaConflicts].flatMap((rule) => [...rule(input)]);
+}
+
+export function valueAt(input: unknown, path: KeyPath): unknown {
+  return path.reduce((value, step) => (value as Record<string, unknown> | undefined)?.[step], input);
+}
+
+function itemsAt(input: unknown, path: KeyPath): unknown[] {
+  return [valueAt(input, path) ?? []].flat();
+}
+
+function has(input: unknown, ...path: KeyPath): boolean {
+  return valueAt(input, path) !== undefined;
+}
+
+function* tlsConflicts(input: unknown): Iterable<Problem> {
+  const certificate = has(input, 'tls', 'cert-file');
+  const key = has(input, 'tls', 'key-file');
+  if (certificate && !key) yield { path: ['tls', 'key-file'], message: 'is required with tls.cert-file' };
+  if (key && !certificate) yield { path: ['tls', 'cert-file'], message: 'is required with tls.key-file' };
+  for (const [index, url] of itemsAt(input, ['listen']).entries()) {
+    if (certificate || key || typeof url !== 'string' || !/^\s*ldaps:/i.test(url)) continue;
+    yield { path: ['listen', index], message: 'ldaps:// needs tls.cert-file and tls.key-file' };
+  }
+}
+
+function* accountConflicts(input: unknown): Iterable<Problem> {
+  const name = has(input, 'upstream', 'bind-dn');
+  const passwords = ['password', 'password-file'].filter((key) => has(input, 'upstream', key));
+  if (passwords.length === 2) {
+    yield { path: ['upstream', 'password-file'], message: 'cannot be used together with upstream.password' };
+  }
+  if (name && passwords.length === 0) {
+    yield { path: ['upstream', 'bind-dn'], message: 'needs upstream.password or upstream.password-file' };
+  }
+  if (!name && passwords[0]) yield { path: ['upstream', passwords[0]], message: 'needs upstream.bind-dn' };
+}
+
+function* declaredConflicts(input: unknown): Iterable<Problem> {
+  const seen = new Set<string>();
+  for (const [index, group] of itemsAt(input, ['groups', 'declared']).entries()) {
+    if (typeof group !== 'object') continue;
+    const path = ['groups', 'declared', index];
+    if (has(group, 'member-url') === has(group, 'target')) {
+      yield { path, message: 'needs either member-url or target, and not both' };
+    }
+    const dn = valueAt(group, ['dn']);
+    if (typeof dn !== 'string') continue;
+    const spelling = dn.toLowerCase().replace(/\s*([,=+])\s*/g, '$1');
+    if (seen.has(spelling)) yield { path: [...path, 'dn'], message: 'is declared twice; member-url takes a list' };
+    seen.add(spelling);
+  }
+}
+
+function* criteriaConflicts(input: unknown): Iterable<Problem> {
+  const path = ['referential-integrity', 'check-references-filter-criteria'];
+  const listed = itemsAt(input, ['referential-integrity', 'attribute-type']).filter((each) => typeof each === 'string');
+  const maintained = (listed.length > 0 ? listed : MAINTAINED_BY_DEFAULT).map((name) => name.trim().toLowerCase());
+  for (const [index, criterion] of itemsAt(input, path).entries()) {
+    const name = typeof criterion === 'string' ? /^([^:]*):/.exec(criterion)?.[1]?.trim() : undefined;
+    if (name === undefined || !isOid(name) || maintained.includes(name.toLowerCase())) continue;
+    yield { path: [...path, index], message: `${name} must also be listed in referential-integrity.attribute-type` };
+  }
+}

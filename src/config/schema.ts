@@ -1,0 +1,169 @@
+import { MAX_FILTER_DEPTH } from '../ldap/filter.ts';
+import { adminAddress, serverUrl } from './addresses.ts';
+import { choice, count, duration, flag, keys, list, secret, size, text } from './fields.ts';
+import { attributeName, dn, filterCriterion, memberUrl } from './ldap-fields.ts';
+
+const PLUGIN_TYPES = [
+  'postoperationdelete',
+  'postoperationmodifydn',
+  'subordinatemodifydn',
+  'subordinatedelete',
+  'preoperationadd',
+  'preoperationmodify',
+] as const;
+
+export const MAINTAINED_BY_DEFAULT = ['member', 'uniqueMember'];
+
+const JAVA_CLASS = 'org.opends.server.plugins.ReferentialIntegrityPlugin';
+
+const OTHER_OPENDJ_HOOK =
+  /^(preparse|preoperation|post(operation|response|synchronization|commit|connect|disconnect)|ldif(im|ex)port|searchresult|intermediateresponse|startup|shutdown)/;
+
+function refuseOtherHook(name: string): void {
+  if (!OTHER_OPENDJ_HOOK.test(name)) return;
+  throw new Error(
+    `${name} is not a hook at which referential integrity has work to do; use ${PLUGIN_TYPES.join(', ')}`,
+  );
+}
+
+function refuseOtherClass(name: string): void {
+  if (name !== JAVA_CLASS) throw new Error(`the proxy loads no Java classes; leave this out or use ${JAVA_CLASS}`);
+}
+
+const tls = keys({
+  'cert-file': text().optional().describe('PEM certificate chain. Enables StartTLS and ldaps://.'),
+  'key-file': text().optional().describe('PEM private key of the certificate, not encrypted.'),
+  'allow-plain-binds': flag()
+    .prefault(false)
+    .describe('Accept passwords from remote clients without TLS although the link to the directory has TLS.'),
+});
+
+const admin = keys({
+  listen: adminAddress().prefault('127.0.0.1:9389').describe('host:port for /metrics, /livez and /readyz, or off.'),
+});
+
+const upstream = keys({
+  url: list(serverUrl('connect'), 1).describe('Servers of the directory, in order of preference.'),
+  'start-tls': flag().prefault(false).describe('Use StartTLS on ldap:// servers.'),
+  'ca-file': text().optional().describe("PEM authorities to trust for the directory, in place of Node's own."),
+  'bind-dn': text().optional().describe('The service account. Without one the proxy reads anonymously.'),
+  password: secret().optional().describe("The service account's password."),
+  'password-file': text().optional().describe('A file that holds the password. It may change while the proxy runs.'),
+  'change-feed': choice(['auto', 'syncrepl', 'persistent-search', 'poll'])
+    .prefault('auto')
+    .describe('How the proxy learns of writes that bypass it.'),
+  'poll-interval': duration().prefault('5s').describe('Time between polls, when polling.'),
+  'max-staleness': duration()
+    .prefault('60s')
+    .describe('Computed requests get result 52 once the groups have gone unconfirmed for this long.'),
+  'connect-timeout': duration().prefault('5s').describe('Time allowed to connect to a server, with TLS.'),
+  'request-timeout': duration().prefault('30s').describe("Silence allowed on one of the service account's requests."),
+});
+
+const declaredGroup = keys({
+  dn: dn().describe('An existing entry under groups.base-dn.'),
+  'member-url': list(memberUrl(), 1).optional().describe('Makes the entry a dynamic group with these URLs.'),
+  target: dn().optional().describe('Makes the entry a virtual static group that mirrors this group.'),
+});
+
+const groups = keys({
+  'base-dn': list(dn(), 1).describe('Only entries at or below these are groups.'),
+  'member-base-dn': list(dn())
+    .prefault([])
+    .describe("Where URLs and memberUid may find members. Empty: the groups' naming contexts."),
+  'url-attributes': list(attributeName())
+    .prefault([])
+    .describe('The only attributes that URLs may test. Empty: any that holds no secret.'),
+  'member-of-attributes': list(attributeName(), 1)
+    .prefault(['isMemberOf', 'memberOf'])
+    .describe("Attributes that list all of an entry's groups."),
+  'nested-member-filter': flag().prefault(false).describe('Filters and Compare on member follow nesting.'),
+  'nested-member-values': flag().prefault(false).describe('The values of member include nested members.'),
+  'allow-retrieving-membership': flag()
+    .prefault(true)
+    .describe('Return the member values of dynamic and virtual groups. Filters and Compare work either way.'),
+  'trusted-readers': list(dn())
+    .prefault([])
+    .describe('Identities, or groups of them, that may see every membership of the entries they can read.'),
+  'visibility-cache-time': duration('or zero')
+    .prefault('15s')
+    .describe('How long the proxy remembers which groups an identity may see.'),
+  declared: list(declaredGroup).prefault([]).describe('Dynamic and virtual groups that need no schema change.'),
+});
+
+const referentialIntegrity = keys({
+  enabled: flag().prefault(false).describe('Remove and rewrite references when an entry is deleted or renamed.'),
+  'attribute-type': list(attributeName(), 1)
+    .prefault(MAINTAINED_BY_DEFAULT)
+    .describe('The attributes maintained. Each must have DN or name-and-optional-UID syntax.'),
+  'base-dn': list(dn())
+    .prefault([])
+    .describe('Where referring entries are maintained. Empty: every naming context that holds user data.'),
+  'check-references': flag().prefault(false).describe('Refuse an add or modify that names a missing entry.'),
+  'check-references-filter-criteria': list(filterCriterion())
+    .prefault([])
+    .describe('attribute:(filter) that an entry referred to by that attribute must match.'),
+  'check-references-scope-criteria': choice(['global', 'naming-context'])
+    .prefault('global')
+    .describe("With naming-context, an entry referred to must be in the referring entry's naming context."),
+  'update-interval': duration('or zero')
+    .prefault('0 seconds')
+    .describe('Zero: clean up before the client gets its answer. Otherwise in the background, at this interval.'),
+  'log-file': text().prefault('logs/referint').describe('The journal of pending clean-up. One for each process.'),
+  'plugin-type': list(choice(PLUGIN_TYPES, refuseOtherHook), 1).prefault(PLUGIN_TYPES).describe('The hooks that run.'),
+  'java-class': text(refuseOtherClass).optional().describe('Has no effect; lets settings copied from OpenDJ load.'),
+  'invoke-for-internal-operations': flag()
+    .prefault(true)
+    .describe('Also check and clean up after writes made through the library.'),
+  'on-delete': choice(['remove', 'refuse'])
+    .prefault('remove')
+    .describe('With refuse, an entry that others refer to cannot be deleted.'),
+  placeholder: dn()
+    .prefault('cn=empty-membership-placeholder')
+    .describe('Stored in a group that must have a member and has none.'),
+  'repair-external-changes': flag()
+    .prefault(false)
+    .describe('Also clean up after deletes and renames that bypass the proxy.'),
+});
+
+const limits = keys({
+  'message-size-before-bind': size().prefault('256KiB').describe('Largest request from a client that has not bound.'),
+  'message-size': size().prefault('16MiB').describe('Largest request after a bind.'),
+  'filter-depth': count(MAX_FILTER_DEPTH).prefault(100).describe('Deepest nesting of AND, OR and NOT in a filter.'),
+  connections: count().prefault(10000).describe('Client connections at one time.'),
+  'outstanding-operations': count().prefault(1000).describe('Unanswered requests on one connection.'),
+  'paged-searches': count().prefault(8).describe('Open computed paged searches on one connection.'),
+  'idle-time': duration('or zero').prefault('1h').describe('An idle connection is closed after this. Zero: never.'),
+  'handshake-time': duration()
+    .prefault('10s')
+    .describe('Time allowed for a TLS handshake, or to finish a begun message.'),
+  'buffered-output': size().prefault('64MiB').describe('Output held for one client that does not read it.'),
+});
+
+const shutdown = keys({
+  delay: duration('or zero').prefault('0s').describe('Time spent unready but still serving, so that traffic can move.'),
+  deadline: duration().prefault('25s').describe('Time allowed for operations and clean-up to finish.'),
+});
+
+const log = keys({
+  level: choice(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'])
+    .prefault('info')
+    .describe('The least severe level that is logged.'),
+  format: choice(['auto', 'json', 'text']).prefault('auto').describe('With auto: text on a terminal, JSON elsewhere.'),
+  access: flag().prefault(false).describe('Log a line for every operation.'),
+});
+
+/** Every setting, with its default and description. proxy.schema.json is generated from this. */
+export const settingsSchema = keys({
+  listen: list(serverUrl('listen'), 1)
+    .prefault('ldap://127.0.0.1:1389')
+    .describe('ldap:// or ldaps:// addresses to serve. Port 0 takes any free port.'),
+  tls: tls.prefault({}).describe('TLS between clients and the proxy.'),
+  admin: admin.prefault({}).describe('Metrics and probes over HTTP.'),
+  upstream: upstream.describe('The directory behind the proxy.'),
+  groups: groups.describe('Where groups are and how they are shown.'),
+  'referential-integrity': referentialIntegrity.prefault({}).describe('Keeps references to entries valid.'),
+  limits: limits.prefault({}).describe('Bounds on what clients may use.'),
+  shutdown: shutdown.prefault({}).describe('What happens on SIGTERM or SIGINT.'),
+  log: log.prefault({}).describe('Logs, written to standard output.'),
+});
