@@ -42,9 +42,10 @@ export function scalar<Output, Input = string>(
 export function text(validate?: (text: string) => unknown): Field<string> {
   return scalar((value) => {
     if (value.trim() === '') throw new Error('must not be empty');
-    validate?.(value.trim());
     // A space after a backslash belongs to a DN's value.
-    return value.trimStart().replace(/(?<![\\\s])\s+$/, '');
+    const trimmed = value.trimStart().replace(/(?<!\\)\s+$/, '');
+    validate?.(trimmed);
+    return trimmed;
   });
 }
 
@@ -130,6 +131,9 @@ export function list<Output, Input>(
 export function keys<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
   return z.strictObject(shape, `takes keys, such as "${Object.keys(shape)[0]}:"`);
 }
+
+/** In YAML, a section whose keys are all commented out is null. */
+export const MAY_BE_EMPTY: JsonSchema = { type: ['object', 'null'] };
 
 export function jsonSchemaOf(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
   return z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any', target: 'draft-7' });

@@ -73,11 +73,11 @@ function unreadableFiles(input: unknown, folder: string): Problem[] {
 }
 
 function reasonOf(error: unknown): string {
-  const { code } = error as NodeJS.ErrnoException;
+  const { code, syscall } = error as NodeJS.ErrnoException;
   if (code === 'ENOENT') return 'does not exist';
   if (code === 'EACCES') return 'may not be read by this user';
   if (code === 'EISDIR') return 'is a folder, not a file';
-  return code?.startsWith('E') && !code.startsWith('ERR_') ? `cannot be read (${code})` : messageOf(error);
+  return syscall ? `cannot be read (${code})` : messageOf(error);
 }
 
 /** The same for a single value and for the one-item list that it is read as. */

@@ -1,6 +1,6 @@
 import { MAX_FILTER_DEPTH } from '../ldap/filter.ts';
 import { adminAddress, serverUrl } from './addresses.ts';
-import { choice, count, duration, flag, keys, list, secret, size, text } from './fields.ts';
+import { choice, count, duration, flag, keys, list, MAY_BE_EMPTY, secret, size, text } from './fields.ts';
 import { attributeName, dn, filterCriterion, memberUrl } from './ldap-fields.ts';
 
 const PLUGIN_TYPES = [
@@ -158,12 +158,15 @@ export const settingsSchema = keys({
   listen: list(serverUrl('listen'), 1)
     .prefault('ldap://127.0.0.1:1389')
     .describe('ldap:// or ldaps:// addresses to serve. Port 0 takes any free port.'),
-  tls: tls.prefault({}).describe('TLS between clients and the proxy.'),
-  admin: admin.prefault({}).describe('Metrics and probes over HTTP.'),
+  tls: tls.prefault({}).meta(MAY_BE_EMPTY).describe('TLS between clients and the proxy.'),
+  admin: admin.prefault({}).meta(MAY_BE_EMPTY).describe('Metrics and probes over HTTP.'),
   upstream: upstream.describe('The directory behind the proxy.'),
   groups: groups.describe('Where groups are and how they are shown.'),
-  'referential-integrity': referentialIntegrity.prefault({}).describe('Keeps references to entries valid.'),
-  limits: limits.prefault({}).describe('Bounds on what clients may use.'),
-  shutdown: shutdown.prefault({}).describe('What happens on SIGTERM or SIGINT.'),
-  log: log.prefault({}).describe('Logs, written to standard output.'),
+  'referential-integrity': referentialIntegrity
+    .prefault({})
+    .meta(MAY_BE_EMPTY)
+    .describe('Keeps references to entries valid.'),
+  limits: limits.prefault({}).meta(MAY_BE_EMPTY).describe('Bounds on what clients may use.'),
+  shutdown: shutdown.prefault({}).meta(MAY_BE_EMPTY).describe('What happens on SIGTERM or SIGINT.'),
+  log: log.prefault({}).meta(MAY_BE_EMPTY).describe('Logs, written to standard output.'),
 });

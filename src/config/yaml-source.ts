@@ -25,13 +25,13 @@ const SYNTAX_ADVICE: Partial<Record<ErrorCode, string>> = {
   BAD_SCALAR_START: `the value starts with a character that YAML reserves; ${QUOTE_IT}`,
   BLOCK_AS_IMPLICIT_KEY: `the next line is indented too far, or the value contains ": " and needs quotes`,
   DUPLICATE_KEY: 'is given twice',
-  MISSING_CHAR: 'a colon and space, a comma or a closing quote is missing',
+  MISSING_CHAR: `a colon, comma or closing quote is missing; for \${NAME} inside brackets, ${QUOTE_IT}`,
   MULTILINE_IMPLICIT_KEY: 'a key needs a colon and a space after it, and the same indentation as its neighbours',
   MULTIPLE_DOCS: 'the file holds more than one YAML document',
   TAB_AS_INDENT: 'YAML is indented with spaces, not tabs',
   TAG_RESOLVE_FAILED: `the value starts with "!"; ${QUOTE_IT}`,
 };
-const OTHER_SYNTAX = `this is not valid YAML; if a value has special characters or is \${NAME} inside brackets, ${QUOTE_IT}`;
+const OTHER_SYNTAX = `this is not valid YAML; if a value has special characters, ${QUOTE_IT}`;
 
 /** A settings file as YAML. Every scalar stays text, so that nothing is lost to a guess at its type. */
 export class YamlSource {

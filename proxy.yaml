@@ -1,0 +1,90 @@
+# yaml-language-server: $schema=./proxy.schema.json
+#
+# Fill in `upstream` and `groups.base-dn`, then run `ldap-group-proxy check`.
+# A key that is commented out shows its default, or an example where it has none. docs/settings.md has the details.
+# A value may use ${NAME} or ${NAME:-default} from the environment. Relative paths start at this file's folder.
+
+listen: ldap://127.0.0.1:1389  # or a list; ldaps:// needs a certificate
+
+tls:
+  # A certificate enables StartTLS and ldaps://. Replaced files take effect without a restart.
+  # cert-file: server.crt
+  # key-file: server.key
+  # If the link to the directory has TLS, remote clients must use TLS to send a password, unless:
+  # allow-plain-binds: false
+
+admin:
+  listen: 127.0.0.1:9389  # /metrics, /livez and /readyz; or off
+
+upstream:
+  url: ${LDAP_URL:-ldap://127.0.0.1:389}  # or a list, in order of preference
+  # start-tls: false
+  # ca-file: ca.crt
+
+  # The service account must be able to read all groups and members, with no size limit.
+  # Referential integrity also needs it to write the attributes that are maintained.
+  bind-dn: cn=proxy,dc=example,dc=com
+  password: ${LDAP_PASSWORD}
+  # password-file: password.txt  # in place of password; reread when it changes
+
+  # change-feed: auto  # or syncrepl, persistent-search, poll
+  # poll-interval: 5s
+  # max-staleness: 60s  # past this without word from the directory, group questions get result 52
+  # connect-timeout: 5s
+  # request-timeout: 30s
+
+groups:
+  # Only entries at or below this are groups. Whoever may write here is trusted to define them.
+  base-dn: ou=groups,dc=example,dc=com  # or a list
+  # member-base-dn: []  # where URLs and memberUid may find members; empty: the groups' naming contexts
+  # url-attributes: []  # if set, the only attributes that a memberURL may test
+  # member-of-attributes: [isMemberOf, memberOf]
+  # nested-member-filter: false  # true: (member=DN) and Compare follow nesting
+  # nested-member-values: false  # true: member values include nested members
+  # allow-retrieving-membership: true  # false: withhold the member values of dynamic and virtual groups
+  # trusted-readers: []  # identities, or groups of them, that see every membership of the entries they can read
+  # visibility-cache-time: 15s
+
+  # Existing entries can be made dynamic or virtual with no schema change:
+  # declared:
+  #   - dn: cn=engineers,ou=groups,dc=example,dc=com
+  #     member-url: ldap:///ou=people,dc=example,dc=com??sub?(departmentNumber=42)
+  #   - dn: cn=wiki-users,ou=groups,dc=example,dc=com
+  #     target: cn=engineers,ou=groups,dc=example,dc=com
+
+referential-integrity:
+  enabled: false  # true: a delete removes references to the entry, and a rename rewrites them
+  # attribute-type: [member, uniqueMember]
+  # base-dn: []  # where referring entries are maintained; empty: everywhere
+  # on-delete: remove  # or refuse
+  # update-interval: 0 seconds  # otherwise clean up in the background, this often
+  # log-file: logs/referint  # the journal: keep it on lasting storage, one for each process
+  # check-references: false  # true: refuse a write that names a missing entry
+  # check-references-filter-criteria: ['member:(objectClass=person)']
+  # check-references-scope-criteria: global  # or naming-context
+  # repair-external-changes: false  # true: also clean up after writes that bypass the proxy
+  # placeholder: cn=empty-membership-placeholder
+  # invoke-for-internal-operations: true
+  # plugin-type: [postoperationdelete, postoperationmodifydn, subordinatemodifydn,
+  #   subordinatedelete, preoperationadd, preoperationmodify]
+
+limits:
+  # connections: 10000
+  # message-size-before-bind: 256KiB
+  # message-size: 16MiB
+  # filter-depth: 100
+  # idle-time: 1h  # 0: never
+  # handshake-time: 10s
+  # For each connection:
+  # outstanding-operations: 1000
+  # paged-searches: 8
+  # buffered-output: 64MiB
+
+shutdown:
+  # delay: 0s  # unready but still serving, so that a load balancer can move traffic
+  # deadline: 25s
+
+log:
+  # level: info
+  # format: auto  # text on a terminal, JSON elsewhere
+  # access: false  # true: a line for every operation

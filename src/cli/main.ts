@@ -1,0 +1,33 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { messageOf } from '../ldap/result.ts';
+
+/** Only the command that runs is loaded, which keeps `serve` small in memory. */
+const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
+  serve: async () => (await import('./serve.ts')).serveCommand(),
+  demo: async () => (await import('./demo.ts')).demoCommand(),
+  check: async () => (await import('./check.ts')).checkCommand(),
+  explain: async () => (await import('./explain.ts')).explainCommand(),
+  members: async () => (await import('./members.ts')).membersCommand(),
+  audit: async () => (await import('./audit.ts')).auditCommand(),
+};
+
+async function main(): Promise<void> {
+  const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
+  const { name, description, version } = JSON.parse(manifest) as Record<'name' | 'description' | 'version', string>;
+  const program = new Command(name).description(description).version(version).showHelpAfterError('Try --help.');
+  const all = Object.entries(COMMANDS);
+  const named = all.filter(([command]) => command === process.argv[2]);
+  for (const [, load] of named.length > 0 ? named : all) {
+    program.addCommand((await load()).copyInheritedSettings(program));
+  }
+  await program.parseAsync();
+}
+
+try {
+  await main();
+} catch (error) {
+  process.stderr.write(`${messageOf(error)}\n`);
+  process.exitCode = 1;
+}
