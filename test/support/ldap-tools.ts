@@ -29,3 +29,10 @@ export const ldapmodrdn = tool('ldapmodrdn');
 export const ldapcompare = tool('ldapcompare');
 export const ldapdelete = tool('ldapdelete');
 export const ldapwhoami = tool('ldapwhoami');
+
+/** For preparing a test: throws unless the tool succeeds. */
+export async function mustSucceed(call: Promise<RunResult>): Promise<string> {
+  const { code, stdout, stderr } = await call;
+  if (code !== 0) throw new Error(`result ${code}: ${stderr}${stdout.slice(-500)}`);
+  return stdout;
+}

@@ -5,6 +5,12 @@ import { fileURLToPath } from 'node:url';
 import { mustRun } from './processes.ts';
 
 const CACHE = fileURLToPath(new URL('../../.cache/debian', import.meta.url));
+const INSTALLER = fileURLToPath(new URL('install-packages.sh', import.meta.url));
+
+/** Installs those of these Debian packages that are missing, which needs root. Starts no service. */
+export async function ensurePackages(...names: string[]): Promise<void> {
+  await mustRun('sh', [INSTALLER, ...names]);
+}
 
 export interface Unpacked {
   /** The folder that stands for `/`. */
