@@ -58,11 +58,13 @@ referential-integrity:
   # base-dn: []  # where referring entries are maintained; empty: everywhere
   # on-delete: remove  # or refuse
   # update-interval: 0 seconds  # otherwise clean up in the background, this often
-  # log-file: logs/referint  # the journal: keep it on lasting storage, one for each process
+  log-file: ${STATE_DIRECTORY:-logs}/referint  # the journal: on lasting storage, one for each process
   # check-references: false  # true: refuse a write that names a missing entry
   # check-references-filter-criteria: ['member:(objectClass=person)']
   # check-references-scope-criteria: global  # or naming-context
   # repair-external-changes: false  # true: also clean up after writes that bypass the proxy
+  # repair-limit: 100  # more of those in a minute halt the repair
+  # grace-period: 30s  # how long to look for the effect of a write whose answer was lost
   # placeholder: cn=empty-membership-placeholder
   # invoke-for-internal-operations: true
   # plugin-type: [postoperationdelete, postoperationmodifydn, subordinatemodifydn,

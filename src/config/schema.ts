@@ -124,6 +124,12 @@ const referentialIntegrity = keys({
   'repair-external-changes': flag()
     .prefault(false)
     .describe('Also clean up after deletes and renames that bypass the proxy.'),
+  'repair-limit': count()
+    .prefault(100)
+    .describe('More outside deletes and renames than this in a minute halt their repair until a restart.'),
+  'grace-period': duration('or zero')
+    .prefault('30s')
+    .describe('How long to keep looking for the effect of a write whose answer was lost.'),
 });
 
 const limits = keys({

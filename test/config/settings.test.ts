@@ -58,6 +58,8 @@ test('the defaults', () => {
       onDelete: 'remove',
       placeholder: 'cn=empty-membership-placeholder',
       repairExternalChanges: false,
+      repairLimit: 100,
+      gracePeriod: 30_000,
     },
     limits: {
       messageSizeBeforeBind: 262_144,
