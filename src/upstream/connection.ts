@@ -35,6 +35,7 @@ export class Connection implements Channel {
   #onClosed: (reason: LdapError) => void = () => {};
   #failure: LdapError | undefined;
   #lastId = 0;
+  #timeout = 0;
   #timer: NodeJS.Timeout | undefined;
   #silentTicks = 0;
 
@@ -44,7 +45,7 @@ export class Connection implements Channel {
     this.closed = new Promise((resolve) => {
       this.#onClosed = resolve;
     });
-    this.setTimeout(timeout);
+    this.timeout = timeout;
     socket.on('data', (chunk: Buffer) => this.#read(chunk));
     socket.on('error', (error) => this.#fail(error.message));
     socket.on('close', () => this.#fail('the server closed it'));
@@ -55,8 +56,13 @@ export class Connection implements Channel {
     return this.#failure === undefined;
   }
 
-  /** Sets how long a request may go without a response. */
-  setTimeout(timeout: number): void {
+  /** How long a request may go without a response. */
+  get timeout(): number {
+    return this.#timeout;
+  }
+
+  set timeout(timeout: number) {
+    this.#timeout = timeout;
     clearInterval(this.#timer);
     if (this.isOpen) this.#timer = setInterval(() => this.#tick(timeout), timeout / TICKS_PER_TIMEOUT).unref();
   }

@@ -10,6 +10,7 @@ import { decodeEntry, decodeResult, resultCodeOf } from '../ldap/responses.ts';
 import { type LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
 import { type Batch, oneBatch, PAGE_SIZE, pagedBatches, streamedBatches } from './batches.ts';
 import type { Connection } from './connection.ts';
+import { ping } from './discovery.ts';
 import { searchFailure } from './limits.ts';
 import { completeRanges, hasRanges } from './ranges.ts';
 import { Slots } from './slots.ts';
@@ -64,9 +65,12 @@ export class ServiceClient implements Channel {
     return this.#connection.closed;
   }
 
-  /** Sets how long a request may go without a response. */
-  setTimeout(timeout: number): void {
-    this.#connection.setTimeout(timeout);
+  /** Resolves if the server answers within `timeout`. Nothing else should be under way, but for `persist`. */
+  async ping(timeout: number): Promise<void> {
+    const usual = this.#connection.timeout;
+    this.#connection.timeout = Math.min(usual, timeout);
+    await ping(this.#connection);
+    this.#connection.timeout = usual;
   }
 
   request(operation: Buffer, controls?: readonly Control[], onResponse?: OnResponse): Promise<Message> {
@@ -83,8 +87,8 @@ export class ServiceClient implements Channel {
    * Delivers every entry that the search selects, or as many as its own size limit asks for, or else rejects.
    * A missing base selects nothing. `onEntry` may use this client; while its promise is pending, nothing is delivered.
    */
-  async search(request: SearchRequest, onEntry: OnEntry, extraControls: readonly Control[] = []): Promise<void> {
-    const controls = [...this.searchControls, ...extraControls];
+  async search(request: SearchRequest, onEntry: OnEntry): Promise<void> {
+    const controls = this.searchControls;
     const search = encodeSearchRequest(request);
     const canPage = this.capabilities.controls.has(ControlOid.pagedResults);
     if (canPage && !this.#isPaging) {

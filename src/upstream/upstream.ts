@@ -8,6 +8,7 @@ import { Connection } from './connection.ts';
 import { Dialer, type Server, serverAt } from './dialer.ts';
 import { Discovery, ping } from './discovery.ts';
 import type { UpstreamOptions } from './options.ts';
+import { RenewedClient } from './renewed-client.ts';
 import { ServiceClient } from './service-client.ts';
 import { watchedFile } from './watched-file.ts';
 
@@ -23,9 +24,9 @@ export class Upstream {
   readonly #discovery = new Discovery();
   readonly #connections = new Set<Connection>();
   readonly #switchListeners = new Set<(url: string) => void>();
+  readonly #shared = new RenewedClient(() => this.openService());
   #server: Server;
   #capabilities: Capabilities | undefined;
-  #shared: Promise<ServiceClient> | undefined;
   #failover: Promise<void> | undefined;
   #isUp = false;
   #isClosed = false;
@@ -76,18 +77,8 @@ export class Upstream {
   }
 
   /** The shared connection of the service account. Ask anew for each piece of work, since it is remade when lost. */
-  async service(): Promise<ServiceClient> {
-    const known = this.#shared;
-    if (known) {
-      const client = await known;
-      if (client.isOpen) return client;
-      if (this.#shared === known) this.#shared = undefined;
-    }
-    this.#shared ??= this.openService().catch((error: unknown) => {
-      this.#shared = undefined;
-      throw error;
-    });
-    return this.#shared;
+  service(): Promise<ServiceClient> {
+    return this.#shared.get();
   }
 
   /** A connection of the service account that the caller must close. Rejects with `unavailable`. */
@@ -129,7 +120,7 @@ export class Upstream {
     try {
       if (bindDn) await bind(connection, bindDn, password);
       else await ping(connection);
-      connection.setTimeout(requestTimeout);
+      connection.timeout = requestTimeout;
       return connection;
     } catch (error) {
       connection.close();
@@ -159,7 +150,8 @@ export class Upstream {
         }
         discard(opened);
       } catch (error) {
-        if (server === this.#server && isOutage(error)) await this.#leave(server, error);
+        if (!isOutage(error)) this.#isUp = true;
+        else if (server === this.#server) await this.#leave(server, error);
         if (server === this.#server || tries <= 0) throw unavailable(messageOf(error));
       }
     }

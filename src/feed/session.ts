@@ -1,0 +1,138 @@
+import type { Logger } from 'pino';
+import type { GroupGraph } from '../groups/graph.ts';
+import { type GraphSetup, loadGraph } from '../groups/load.ts';
+import { NO_ATTRIBUTES } from '../ldap/requests.ts';
+import { LdapError, ResultCode } from '../ldap/result.ts';
+import type { ServiceClient } from '../upstream/service-client.ts';
+import type { Upstream } from '../upstream/upstream.ts';
+import type { Alarm } from './alarm.ts';
+import { checkInterval, type Feed, type FeedListener, type FeedObserver, type FeedOptions, isDue } from './feed.ts';
+import { openFeed } from './open-feed.ts';
+import { reportLoad } from './report.ts';
+import type { Updater } from './updater.ts';
+
+export interface SessionContext {
+  readonly upstream: Upstream;
+  readonly setup: GraphSetup;
+  readonly options: FeedOptions;
+  readonly log: Logger;
+  readonly observer: FeedObserver | undefined;
+  readonly updater: Updater;
+  /** Rung when a load is needed. */
+  readonly alarm: Alarm;
+  /** A new graph is in place, loaded from this server, with every change made before `asOf`. */
+  loaded(graph: GroupGraph, url: string, asOf: number): void;
+  /** A check has ended. If it gives a time, the graph has every change made before then. */
+  checked(asOf: number | undefined): void;
+}
+
+/** Follows one server for as long as one subscription lasts: subscribes, loads, and then checks at intervals. */
+export class Session {
+  feed: Feed | undefined;
+  readonly #context: SessionContext;
+  #loader: ServiceClient | undefined;
+  #failure: { error: unknown } | undefined;
+  /** The last run of the URL searches that only the directory can evaluate. */
+  #delegated = { start: 0, cost: 0 };
+
+  constructor(context: SessionContext) {
+    this.#context = context;
+  }
+
+  /** Never resolves. Rejects with what ended the session. */
+  async run(): Promise<never> {
+    const { upstream, setup, options, log, updater, observer, alarm } = this.#context;
+    const listener: FeedListener = {
+      changed: (change) => {
+        if (this.feed) observer?.noticed(this.feed.name);
+        updater.noticed(change);
+      },
+      lostTrack: (reason) => updater.lostTrack(reason),
+      failed: (error) => this.end(error),
+    };
+    const feed = await openFeed(upstream, setup.options, options, listener, log);
+    this.feed = feed;
+    const stopListening = upstream.onSwitch((url) => this.end(new Error(`failed over to ${url}`)));
+    try {
+      for (;;) {
+        this.#requireAlive();
+        const start = performance.now();
+        if (updater.loadReason || !updater.graph) await this.#load(feed);
+        else await this.#check(feed, updater.graph);
+        this.#requireAlive();
+        if (!updater.loadReason) await alarm.sleep(start + checkInterval(options) - performance.now());
+      }
+    } catch (error) {
+      throw this.#failure ? this.#failure.error : error;
+    } finally {
+      stopListening();
+      feed.close();
+    }
+  }
+
+  end(error: unknown): void {
+    if (this.#failure) return;
+    this.#failure = { error };
+    this.feed?.close();
+    this.#loader?.close();
+    this.#context.alarm.ring();
+  }
+
+  async #check(feed: Feed, graph: GroupGraph): Promise<void> {
+    const { updater, options } = this.#context;
+    const asOf = await feed.check(graph);
+    if (!(await updater.settle())) return;
+    if (isDue(this.#delegated, options)) {
+      const start = performance.now();
+      await updater.refreshDelegated();
+      this.#delegated = { start, cost: performance.now() - start };
+    }
+    this.#requireAlive();
+    this.#context.checked(asOf === undefined ? undefined : Math.min(asOf, this.#delegated.start));
+  }
+
+  async #load(feed: Feed): Promise<void> {
+    const { upstream, setup, log, updater, observer } = this.#context;
+    log.debug({ reason: updater.loadReason }, 'loading groups');
+    const start = performance.now();
+    const seconds = (): number => (performance.now() - start) / 1000;
+    try {
+      // A connection of its own keeps the load out of the way of writes, and brings the schema as it is now.
+      const loader = await upstream.openService();
+      this.#loader = loader;
+      this.#requireAlive();
+      const build = async (): Promise<GroupGraph> => {
+        const graph = await loadGraph(feed.watchLoad(loader), loader.capabilities, setup);
+        await this.#checkBases(loader, graph);
+        return graph;
+      };
+      const isInPlace = await updater.replace(build, loader, (graph) => {
+        this.#delegated = { start, cost: 0 };
+        this.#context.loaded(graph, loader.url, start);
+        reportLoad(log, graph, { url: loader.url, feed: feed.name, seconds: seconds() });
+      });
+      observer?.reloaded(isInPlace ? 'success' : 'failure', seconds());
+    } catch (error) {
+      observer?.reloaded('failure', seconds());
+      throw error;
+    } finally {
+      this.#loader?.close();
+    }
+  }
+
+  /** A directory hides what an account may not read, so missing rights look like a directory without groups. */
+  async #checkBases(loader: ServiceClient, graph: GroupGraph): Promise<void> {
+    const { setup, log } = this.#context;
+    const advice = 'check groups.base-dn, and that the service account may read it';
+    if (graph.entryCount === 0) {
+      throw new LdapError(ResultCode.unavailable, `${loader.url} shows the service account no entries; ${advice}`);
+    }
+    for (const dn of setup.options.baseDn) {
+      if (!(await loader.read(dn, NO_ATTRIBUTES))) log.warn({ dn }, `a base of groups was not found; ${advice}`);
+    }
+  }
+
+  #requireAlive(): void {
+    if (this.#failure) throw this.#failure.error;
+  }
+}
