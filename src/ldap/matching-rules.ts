@@ -27,8 +27,8 @@ const ignoreCase = (text: string): string => squeezeSpaces(foldCase(text));
 export const Matchings = {
   caseIgnore: when(isNotEmpty, ignoreCase),
   caseExact: when(isNotEmpty, (text) => squeezeSpaces(keepCase(text))),
-  caseIgnoreIa5: when(isAscii, ignoreCase),
-  caseExactIa5: when(isAscii, squeezeSpaces),
+  caseIgnoreIa5: when(isAscii, (text) => ignoreCase(text || ' ')),
+  caseExactIa5: when(isAscii, (text) => squeezeSpaces(text || ' ')),
   caseIgnoreList: when(
     (text) => !/\\(?!24|5c)/i.test(text),
     (text) => text.split('$').map(ignoreCase).join('$'),

@@ -14,7 +14,7 @@ const STORED_OPERATIONAL = ['createtimestamp', 'modifytimestamp', 'creatorsname'
 const DIRECTORY_STRING = '1.3.6.1.4.1.1466.115.121.1.15';
 const IA5_STRING = '1.3.6.1.4.1.1466.115.121.1.26';
 
-/** The rules that an extensible match may apply to a syntax, besides the attribute's own. */
+/** The string syntaxes with their rules. Only these are taken on in extensible matches and within DNs. */
 const RULES_OF_SYNTAX = new Map<string | undefined, readonly Matching[]>([
   [DIRECTORY_STRING, [Matchings.caseIgnore, Matchings.caseExact]],
   [IA5_STRING, [Matchings.caseIgnoreIa5, Matchings.caseExactIa5]],
@@ -68,11 +68,12 @@ function isPlainAttribute(description: string, type: AttributeType, schema: Sche
 }
 
 function suitsType(ruleId: string | undefined, type: AttributeType): boolean {
-  if (type.equality === undefined) return false;
-  if (ruleId === undefined) return true;
-  const rule = matchingRule(ruleId);
-  if (rule?.usage !== 'equality') return false;
-  return rule === matchingRule(type.equality) || (RULES_OF_SYNTAX.get(type.syntax)?.includes(rule.matching) ?? false);
+  const rule = matchingRule(ruleId ?? type.equality);
+  return type.equality !== undefined && rule?.usage === 'equality' && suitsSyntax(rule.matching, type);
+}
+
+function suitsSyntax(matching: Matching, type: AttributeType): boolean {
+  return RULES_OF_SYNTAX.get(type.syntax)?.includes(matching) ?? false;
 }
 
 function isPlainAssertion(value: Buffer, matching: Matching, schema: Schema): boolean {
@@ -117,7 +118,7 @@ function isPlainDn(text: string, schema: Schema): boolean {
       rdn.every(({ type, value }) => {
         const known = schema.attributeType(type);
         const matching = matchingRule(known?.equality)?.matching;
-        const suits = matching && RULES_OF_SYNTAX.get(known?.syntax)?.includes(matching);
+        const suits = known && matching && suitsSyntax(matching, known);
         return suits && value !== '' && isPlainText(value, schema) && matching.normalize(value, schema) !== undefined;
       }),
   );
