@@ -28,10 +28,16 @@ const SYNTAX_ADVICE: Partial<Record<ErrorCode, string>> = {
   MISSING_CHAR: `a colon, comma or closing quote is missing; for \${NAME} inside brackets, ${QUOTE_IT}`,
   MULTILINE_IMPLICIT_KEY: 'a key needs a colon and a space after it, and the same indentation as its neighbours',
   MULTIPLE_DOCS: 'the file holds more than one YAML document',
-  TAB_AS_INDENT: 'YAML is indented with spaces, not tabs',
   TAG_RESOLVE_FAILED: `the value starts with "!"; ${QUOTE_IT}`,
 };
 const OTHER_SYNTAX = `this is not valid YAML; if a value has special characters, ${QUOTE_IT}`;
+
+/** The parser reports these as a trail of unrelated errors, or not at all. */
+const PASTING_ACCIDENTS: readonly (readonly [RegExp, string])[] = [
+  [/^ *\t[ \t]*([\w-]+:|- )/gm, 'YAML is indented with spaces, not tabs'],
+  [/^ *([\w-]+:|-)?[\u00a0\u2000-\u200b\u3000]/gm, 'has a no-break or other special space; retype the spaces'],
+  [/^```/gm, 'is a Markdown code fence; remove the line'],
+];
 
 /** A settings file as YAML. Every scalar stays text, so that nothing is lost to a guess at its type. */
 export class YamlSource {
@@ -52,14 +58,20 @@ export class YamlSource {
 
   /** What keeps the file from being read as its author meant it. At most one a line: the rest follow from it. */
   syntaxProblems(): Problem[] {
+    const accidents = PASTING_ACCIDENTS.flatMap(([pattern, message]) =>
+      [...this.#text.matchAll(pattern)].map(({ index }) => ({
+        path: [],
+        line: this.#lines.linePos(index).line,
+        message,
+      })),
+    );
+    if (accidents.length > 0) return accidents;
+
     const found = new Map<number, Problem>();
     const report = (offset: number, message: string): void => {
       const { line } = this.#lines.linePos(offset);
       if (!found.has(line)) found.set(line, { line, message, path: this.#pathAt(line) });
     };
-    for (const { index } of this.#text.matchAll(/^ *[\u00a0\u2000-\u200b\u3000]|^ *[\w-]+:\u00a0/gm)) {
-      report(index, 'has a no-break or other special space; retype the spaces on this line');
-    }
     for (const { code, pos } of [...this.#document.errors, ...this.#document.warnings]) {
       report(pos[0], SYNTAX_ADVICE[code] ?? OTHER_SYNTAX);
     }

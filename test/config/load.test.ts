@@ -178,6 +178,8 @@ describe('YAML that does not mean what it seems to', () => {
     ['  base-dn: [${BASE}]', /^4: groups.base-dn: .*single quotes/],
     ['\tbase-dn: dc=example', /^4: .*spaces, not tabs/],
     ['\u00a0\u00a0base-dn: dc=example', /^4: .*no-break/],
+    ['  base-dn:\u00a0dc=example', /^4: .*no-break/],
+    ['```', /^4: .*Markdown code fence/],
     ['  base-dn: dc=a\n  base-dn: dc=b', /^5: groups.base-dn: is given twice/],
   ])('%j is refused', (line, message) => {
     expect(problems(groups(line))[0]).toMatch(message);
