@@ -1,0 +1,57 @@
+import { Command } from 'commander';
+import { createLogger } from '../admin/logger.ts';
+import { openDirectory } from '../app/directory.ts';
+import { loadSettings } from '../config/load.ts';
+import { type Finding, ReferenceAudit } from '../integrity/audit.ts';
+import { AUDIT_FORMATS, type AuditFormat, formatAudit } from '../integrity/audit-report.ts';
+import { Rules } from '../integrity/rules.ts';
+import { type ConfigOptions, configOption, examples, formatOption } from './options.ts';
+import { Progress } from './progress.ts';
+
+interface Options extends ConfigOptions {
+  readonly format: AuditFormat;
+  readonly fix?: boolean;
+}
+
+export function auditCommand(): Command {
+  return new Command('audit')
+    .summary('find dangling references, cycles, bad URLs and bad targets')
+    .description(
+      'Finds dangling references, cycles, bad URLs and bad targets. Exits with 1 if any finding is left.\n' +
+        'It checks referential-integrity.attribute-type under base-dn, whether or not integrity is enabled.',
+    )
+    .addOption(configOption())
+    .addOption(formatOption(AUDIT_FORMATS))
+    .option('--fix', 'remove the dangling references, as the service account, and log each value')
+    .addHelpText('after', examples('audit', 'audit --format ldif > repair.ldif', 'audit --fix'))
+    .action(audit);
+}
+
+async function audit({ config, format, fix = false }: Options): Promise<void> {
+  const settings = loadSettings(config);
+  const progress = new Progress(process.stderr);
+  progress.show(() => 'Loading groups');
+  const quiet = createLogger({ ...settings.log, level: 'error' }, 2);
+  const directory = await openDirectory(settings, { logger: quiet }).finally(() => progress.clear());
+  try {
+    const graph = directory.graph();
+    const service = await directory.upstream.service();
+    const rules = new Rules(settings.referentialIntegrity, settings.groups, service.capabilities);
+    const references = new ReferenceAudit(service, rules, {
+      fix,
+      log: createLogger({ ...settings.log, level: 'info' }, 2),
+      isKnown: (key) => graph.hasEntry(key),
+    });
+    progress.show(
+      () =>
+        `Checked ${references.references} references in ${references.entries} entries, ${references.findings.length} dangling`,
+    );
+    await references.run().finally(() => progress.clear());
+    const findings: Finding[] = [...references.findings, ...graph.findings()];
+    const { entries, repairs } = references;
+    process.stdout.write(formatAudit({ entries, references: references.references, findings, repairs }, format));
+    if (findings.some((finding) => !finding.fixed)) process.exitCode = 1;
+  } finally {
+    await directory.close();
+  }
+}

@@ -1,0 +1,26 @@
+import type { Control } from '../ldap/controls.ts';
+import type { Message } from '../ldap/message.ts';
+import type { WriteRequest } from '../ldap/requests.ts';
+import { resultCodeOf } from '../ldap/responses.ts';
+import { ResultCode } from '../ldap/result.ts';
+import type { ClientView } from './client-view.ts';
+import type { Rules } from './rules.ts';
+
+/** A client's write on its way through. */
+export interface ClientWrite<Request extends WriteRequest> {
+  readonly request: Request;
+  readonly controls: readonly Control[];
+  readonly client: ClientView;
+  readonly rules: Rules;
+  /** Rejects if the answer is lost. */
+  forward(): Promise<Message>;
+}
+
+/** A directory that chains or fronts another gives these when it has lost that one's answer. */
+const INCONCLUSIVE: readonly number[] = [ResultCode.timeLimitExceeded, ResultCode.unavailable, ResultCode.other];
+
+export function verdictOf(response: Message): 'applied' | 'refused' | 'unknown' {
+  const code = resultCodeOf(response);
+  if (code === ResultCode.success) return 'applied';
+  return INCONCLUSIVE.includes(code) ? 'unknown' : 'refused';
+}

@@ -1,0 +1,200 @@
+import type { Logger } from 'pino';
+import type { Departure } from '../groups/directory-reader.ts';
+import type { GraphSource } from '../groups/graph-source.ts';
+import type { GroupOptions } from '../groups/options.ts';
+import type { Capabilities } from '../ldap/capabilities.ts';
+import type { Channel } from '../ldap/channel.ts';
+import type { Control } from '../ldap/controls.ts';
+import type { Message } from '../ldap/message.ts';
+import type { WriteRequest } from '../ldap/requests.ts';
+import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
+import type { Schema } from '../ldap/schema.ts';
+import type { Upstream } from '../upstream/upstream.ts';
+import { Backlog } from './backlog.ts';
+import { ClientView } from './client-view.ts';
+import type { Context } from './context.ts';
+import { Departures } from './departures.ts';
+import { ExternalRepair } from './external-repair.ts';
+import { Journal } from './journal.ts';
+import type { IntegrityObserver } from './observer.ts';
+import type { IntegrityOptions } from './options.ts';
+import { Rechecks } from './rechecks.ts';
+import { ReferenceWrites } from './reference-writes.ts';
+import { Rules } from './rules.ts';
+import { Turns } from './turns.ts';
+import { backOff, settlesBy } from './waiting.ts';
+
+export type { IntegrityObserver, IntegrityOptions };
+
+const LONGEST_RECOVERY_PAUSE = 2000;
+
+export interface BacklogStatus {
+  readonly records: number;
+  readonly oldestSeconds: number;
+  readonly repairHalted: boolean;
+}
+
+/** These compare DNs, so they exist only once the directory's schema is known. */
+interface Parts {
+  readonly backlog: Backlog;
+  readonly rechecks: Rechecks;
+  readonly departures: Departures;
+  readonly referenceWrites: ReferenceWrites;
+  readonly externalRepair: ExternalRepair;
+}
+
+/** Referential integrity: checks the references that writes store, and maintains them across deletes and renames. */
+export class Integrity {
+  private readonly context: Context;
+  private readonly groups: GroupOptions;
+  private readonly writes = new Set<Promise<Message>>();
+  private opening: Promise<void> | undefined;
+  private closing: Promise<void> | undefined;
+  private journal: Journal | undefined;
+  private knownRules: Rules | undefined;
+  private parts: Parts | undefined;
+  private recoveryTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    options: IntegrityOptions,
+    groups: GroupOptions,
+    upstream: Upstream,
+    graph: GraphSource,
+    log: Logger,
+    observer?: IntegrityObserver,
+  ) {
+    this.groups = groups;
+    this.context = { options, upstream, graph, log, observer, rules: () => this.rules() };
+  }
+
+  /** Locks and reads the journal. Recovery goes on in the background, once the directory answers. */
+  open(): Promise<void> {
+    this.opening ??= this.openJournal().catch((error: unknown) => {
+      this.opening = undefined;
+      throw error;
+    });
+    return this.opening;
+  }
+
+  /** Throws if the settings do not suit this directory. */
+  validate(capabilities: Capabilities): void {
+    this.rulesFor(capabilities);
+  }
+
+  /** Calls `forward` at most once. Resolves with the response for the client, or throws an `LdapError` that refuses. */
+  async write(
+    request: WriteRequest,
+    controls: readonly Control[],
+    client: Channel,
+    forward: () => Promise<Message>,
+  ): Promise<Message> {
+    const writing = this.dispatch(request, controls, client, forward);
+    this.writes.add(writing);
+    try {
+      return await writing;
+    } finally {
+      this.writes.delete(writing);
+    }
+  }
+
+  /** Takes note of entries that the change feed saw leave. */
+  repair(departures: readonly Departure[]): void {
+    const { options, upstream } = this.context;
+    const schema = upstream.capabilities?.schema;
+    if (!options.repairExternalChanges || !schema || !this.journal || this.closing) return;
+    this.partsFor(schema).externalRepair.take(departures, schema);
+  }
+
+  backlog(): BacklogStatus {
+    const open = this.journal?.openIntents() ?? [];
+    const age = open[0] ? Math.max(0, Date.now() - open[0].intent.time) : 0;
+    return { records: open.length, oldestSeconds: age / 1000, repairHalted: !!this.parts?.externalRepair.isHalted };
+  }
+
+  /** Finishes what it can within the time given. The rest stays in the journal for the next start. */
+  close(deadlineMs: number): Promise<void> {
+    this.closing ??= this.shutDown(performance.now() + deadlineMs);
+    return this.closing;
+  }
+
+  private async openJournal(): Promise<void> {
+    const { options, log } = this.context;
+    this.journal = await Journal.open(options.logFile, log);
+    const { records } = this.backlog();
+    if (records === 0) return;
+    log.info({ records }, 'resuming the clean-up that the journal holds');
+    void this.recover(0);
+  }
+
+  private async recover(attempts: number): Promise<void> {
+    try {
+      this.partsFor((await this.rules()).schema);
+    } catch (error) {
+      if (this.closing) return;
+      if (attempts === 0) this.context.log.warn({ reason: messageOf(error) }, 'clean-up waits for the directory');
+      const pause = backOff(attempts, LONGEST_RECOVERY_PAUSE);
+      this.recoveryTimer = setTimeout(() => void this.recover(attempts + 1), pause).unref();
+    }
+  }
+
+  private async dispatch(
+    request: WriteRequest,
+    controls: readonly Control[],
+    client: Channel,
+    forward: () => Promise<Message>,
+  ): Promise<Message> {
+    if (this.closing) throw shuttingDown();
+    const rules = await this.rules();
+    const { departures, referenceWrites } = this.partsFor(rules.schema);
+    const write = { controls, client: new ClientView(client, controls), rules, forward };
+    if (request.type === 'add' || request.type === 'modify') return referenceWrites.write({ ...write, request });
+    return departures.write({ ...write, request });
+  }
+
+  private async rules(): Promise<Rules> {
+    const { upstream } = this.context;
+    return this.rulesFor(upstream.capabilities ?? (await upstream.service()).capabilities);
+  }
+
+  private rulesFor(capabilities: Capabilities): Rules {
+    if (this.knownRules?.capabilities !== capabilities) {
+      this.knownRules = new Rules(this.context.options, this.groups, capabilities);
+    }
+    return this.knownRules;
+  }
+
+  /** The first call takes up the journal's records, so no write can come before them. */
+  private partsFor(schema: Schema): Parts {
+    if (this.parts) return this.parts;
+    const { context, journal } = this;
+    if (this.closing) throw shuttingDown();
+    if (!journal) throw new LdapError(ResultCode.unavailable, 'the journal is not open yet');
+    const backlog = new Backlog(context, journal, schema);
+    const rechecks = new Rechecks(context, backlog);
+    const turns = new Turns();
+    this.parts = {
+      backlog,
+      rechecks,
+      departures: new Departures(context, backlog, turns),
+      referenceWrites: new ReferenceWrites(context, backlog, turns, rechecks),
+      externalRepair: new ExternalRepair(context, backlog),
+    };
+    return this.parts;
+  }
+
+  private async shutDown(deadline: number): Promise<void> {
+    await this.opening?.catch(() => undefined);
+    clearTimeout(this.recoveryTimer);
+    const drain = (): Promise<unknown> => Promise.all([this.parts?.backlog.drain(), this.parts?.rechecks.drain()]);
+    await settlesBy(deadline, Promise.allSettled(this.writes).then(drain));
+    this.parts?.backlog.stop();
+    this.parts?.rechecks.stop();
+    await this.journal?.close();
+    const { records } = this.backlog();
+    if (records > 0) this.context.log.warn({ records }, 'clean-up is left in the journal for the next start');
+  }
+}
+
+function shuttingDown(): LdapError {
+  return new LdapError(ResultCode.unavailable, 'the proxy is shutting down');
+}

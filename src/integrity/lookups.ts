@@ -1,0 +1,44 @@
+import { meansAbsent, searchEntries } from '../ldap/channel.ts';
+import type { Entry } from '../ldap/entry.ts';
+import { ANY_ENTRY } from '../ldap/filter.ts';
+import { NO_ATTRIBUTES } from '../ldap/requests.ts';
+import { LdapError, ResultCode } from '../ldap/result.ts';
+import type { ServiceClient } from '../upstream/service-client.ts';
+
+/** An entry's DN as the directory spells it, and its unique ID if it has one. */
+export interface Sighting {
+  readonly dn: string;
+  readonly id: string | undefined;
+}
+
+export async function sightAt(service: ServiceClient, dn: string): Promise<Sighting | undefined> {
+  return sighting(service, await service.read(dn, idAttributes(service)));
+}
+
+export async function sightById(service: ServiceClient, id: string): Promise<Sighting | undefined> {
+  return sighting(service, await service.findById(id, idAttributes(service)));
+}
+
+function idAttributes({ capabilities: { uniqueId } }: ServiceClient): readonly string[] {
+  return uniqueId ? [uniqueId.attribute] : NO_ATTRIBUTES;
+}
+
+function sighting(service: ServiceClient, entry: Entry | undefined): Sighting | undefined {
+  return entry && { dn: entry.dn, id: service.capabilities.uniqueId?.of(entry) };
+}
+
+/** Whether the directory says that there is no such entry. One that it withholds or refers elsewhere may exist. */
+export async function isVacant(service: ServiceClient, dn: string): Promise<boolean> {
+  const request = { baseObject: dn, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES } as const;
+  const { result } = await searchEntries(service, request, service.searchControls);
+  if (result.code !== ResultCode.success && !meansAbsent(result.code)) throw LdapError.from(result);
+  return result.code === ResultCode.noSuchObject || result.code === ResultCode.invalidDNSyntax;
+}
+
+export async function hasSubordinates(service: ServiceClient, dn: string): Promise<boolean> {
+  const request = { baseObject: dn, scope: 'one', sizeLimit: 1, filter: ANY_ENTRY, attributes: NO_ATTRIBUTES } as const;
+  const { entries, result } = await searchEntries(service, request, service.searchControls);
+  if (entries.length > 0 || result.code === ResultCode.adminLimitExceeded) return true;
+  if (result.code !== ResultCode.success && !meansAbsent(result.code)) throw LdapError.from(result);
+  return false;
+}
