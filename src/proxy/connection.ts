@@ -1,0 +1,216 @@
+import type { Socket } from 'node:net';
+import { encodeMessage, type Message, Op } from '../ldap/message.ts';
+import type { Dispatcher } from '../ldap/operation.ts';
+import { decodeExtendedRequest, ExtendedOid } from '../ldap/requests.ts';
+import { decodeExtendedResponse, encodeExtendedResponse } from '../ldap/responses.ts';
+import { LdapError, ResultCode } from '../ldap/result.ts';
+import type { Upstream } from '../upstream/upstream.ts';
+import type { Certificates } from './certificates.ts';
+import { type ClientListener, ClientSocket } from './client-socket.ts';
+import { DirectoryLink, type LinkListener } from './directory-link.ts';
+import { isLoopback } from './identity.ts';
+import { noticeFor } from './notice.ts';
+import type { CloseReason } from './observer.ts';
+import type { ProxyOptions } from './options.ts';
+import type { Outbox } from './outbox.ts';
+import type { OutstandingOperation } from './outstanding-operation.ts';
+import { Reporter, type ReportSinks } from './reporter.ts';
+import { Session, type SessionHost } from './session.ts';
+
+/** What all connections of a server share. */
+export interface ConnectionContext extends ReportSinks {
+  readonly options: ProxyOptions;
+  readonly upstream: Pick<Upstream, 'connect' | 'isSecure'>;
+  readonly dispatch: Dispatcher;
+  readonly certificates: Certificates | undefined;
+  /** The connection holds nothing any more. */
+  release(connection: Connection): void;
+}
+
+/** Joins a client to the directory: takes its requests in order, regulates the flow both ways, and closes. */
+export class Connection implements ClientListener, LinkListener, SessionHost {
+  readonly output: Outbox;
+  readonly reporter: Reporter;
+  link: DirectoryLink;
+  readonly #context: ConnectionContext;
+  readonly #client: ClientSocket;
+  readonly #session: Session;
+  readonly #isLocal: boolean;
+  #isAdvancing = false;
+  #isClosed = false;
+  #isSocketClosed = false;
+  #isNotified = false;
+  #unbind: Message | undefined;
+
+  constructor(socket: Socket, isLdaps: boolean, context: ConnectionContext) {
+    const { limits } = context.options;
+    this.#context = context;
+    this.#isLocal = isLoopback(socket.remoteAddress);
+    this.reporter = new Reporter(context, socket.remoteAddress);
+    this.link = new DirectoryLink(context.upstream, this);
+    this.#session = new Session(this, context.dispatch, limits.outstandingOperations);
+    this.#client = new ClientSocket(socket, limits, this);
+    this.output = this.#client.output;
+    if (isLdaps && context.certificates) this.#client.startTls(context.certificates.context);
+    else this.#client.read();
+  }
+
+  sweep(now: number): void {
+    if (!this.#isClosed) this.#client.sweep(now, !this.#session.isIdle);
+  }
+
+  /** Closes as soon as the operations in progress have finished. */
+  drain(): void {
+    this.#session.isDraining = true;
+    this.onFlow();
+  }
+
+  /** The connection to the directory stays until handled writes have ended. */
+  close(reason: CloseReason, cause?: unknown): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.reporter.closed(reason, cause);
+    this.#client.close(this.#isNotified ? undefined : noticeFor(reason, cause));
+    this.#session.abandonAll();
+    this.link.setPaused(false);
+    this.#windUp();
+  }
+
+  /** Closes both sides, whatever is in progress. */
+  abort(reason: CloseReason, cause?: unknown): void {
+    this.close(reason, cause);
+    this.link.close();
+  }
+
+  destroy(): void {
+    this.abort('shutdown');
+    this.#client.destroy();
+  }
+
+  backlog(): Promise<void> | undefined {
+    return this.#client.backlog();
+  }
+
+  relink(): void {
+    this.link.close();
+    this.link = new DirectoryLink(this.#context.upstream, this);
+  }
+
+  retire(operation: OutstandingOperation): void {
+    this.#session.remove(operation);
+    if (this.#isClosed) this.#windUp();
+    else this.onFlow();
+  }
+
+  onFlow(): void {
+    if (this.#isAdvancing || this.#isClosed) return;
+    this.#isAdvancing = true;
+    try {
+      this.#advance();
+    } catch (error) {
+      this.onBadInput(error, undefined);
+    }
+    this.#isAdvancing = false;
+  }
+
+  onBadInput(error: unknown, firstByte: number | undefined): void {
+    if (!(error instanceof LdapError)) {
+      this.reporter.fault(error);
+      this.close('internal-error');
+    } else if (firstByte === 0 && this.#session.identity.binding.method === 'sasl') {
+      // A SASL buffer begins with a four-byte length below 2^24 (RFC 4422 section 3.7).
+      this.close('sasl-security-layer', 'the proxy cannot read through a SASL security layer; use TLS and maxssf=0');
+    } else this.close(error.code === ResultCode.adminLimitExceeded ? 'message-too-large' : 'protocol-error', error);
+  }
+
+  onSocketClosed(): void {
+    this.#isSocketClosed = true;
+    this.#windUp();
+  }
+
+  onNotice(notice: Message): void {
+    const { name, diagnosticMessage } = decodeExtendedResponse(notice);
+    this.output.addMessage(notice, notice.id);
+    if (name !== ExtendedOid.noticeOfDisconnection) return;
+    this.#isNotified = true;
+    this.onLost(`the directory sent a notice of disconnection: ${diagnosticMessage}`);
+  }
+
+  onUnreachable(cause: unknown): void {
+    this.reporter.refused('directory-unreachable', cause);
+  }
+
+  onLost(cause: unknown): void {
+    this.abort('directory-lost', cause);
+  }
+
+  get #sizeLimit(): number {
+    const { limits } = this.#context.options;
+    return this.#session.identity.isBound ? limits.messageSize : limits.messageSizeBeforeBind;
+  }
+
+  #advance(): void {
+    const client = this.#client;
+    const session = this.#session;
+    for (let request = client.nextRequest; request && this.#mayTake(request); request = client.nextRequest) {
+      client.takeRequest();
+      this.#take(request);
+    }
+    if (this.#isClosed) return;
+    client.regulate(session.isBinding ? undefined : this.#sizeLimit);
+    // A handled write may hold up other clients, so its answers are read even if this client reads nothing.
+    this.link.setPaused(this.output.isCongested && !session.isWriting);
+    if (session.isDraining && session.isIdle && !this.output.isCongested) this.close('shutdown');
+  }
+
+  #mayTake({ tag }: Message): boolean {
+    if (this.#session.isBinding) return false;
+    if (tag === Op.abandonRequest || tag === Op.unbindRequest) return true;
+    if (this.output.isCongested || this.link.isCongested) return false;
+    return tag !== Op.bindRequest || this.#session.mayBind;
+  }
+
+  #take(request: Message): void {
+    const size = request.end - request.start;
+    if (size > this.#sizeLimit) {
+      const message = `a message of ${size} bytes exceeds the limit of ${this.#sizeLimit}`;
+      throw new LdapError(ResultCode.adminLimitExceeded, message);
+    }
+    if (request.tag === Op.bindRequest) {
+      const { upstream, options } = this.#context;
+      const needsTls = upstream.isSecure && !this.#client.isSecure && !this.#isLocal && !options.allowPlainBinds;
+      this.#session.bind(request, needsTls);
+    } else if (request.tag === Op.abandonRequest) {
+      this.#session.abandon(request);
+    } else if (request.tag === Op.unbindRequest) {
+      this.#unbind = request;
+      this.close('unbind');
+    } else {
+      const extended = request.tag === Op.extendedRequest ? decodeExtendedRequest(request) : undefined;
+      if (extended?.name === ExtendedOid.startTls) this.#startTls(request);
+      else this.#session.start(request, extended);
+    }
+  }
+
+  /** RFC 4511 section 4.14, RFC 4513 section 3.1.1. */
+  #startTls(request: Message): void {
+    const { certificates } = this.#context;
+    const refuse = (code: number, message: string): void =>
+      this.#session.refuse(request, { reason: 'start-tls', error: new LdapError(code, message) });
+    if (!certificates) refuse(ResultCode.protocolError, 'StartTLS is not available: the proxy has no certificate');
+    else if (this.#client.isSecure) refuse(ResultCode.operationsError, 'TLS is already established');
+    else if (this.#session.owesAnswer) refuse(ResultCode.operationsError, 'other operations are outstanding');
+    else if (this.#client.hasInput) throw new LdapError(ResultCode.protocolError, 'plaintext followed StartTLS');
+    else {
+      const response = encodeExtendedResponse({ code: ResultCode.success, name: ExtendedOid.startTls });
+      this.reporter.finish(this.reporter.begin(request, 'computed'), ResultCode.success);
+      this.#client.startTls(certificates.context, encodeMessage(request.id, response));
+    }
+  }
+
+  #windUp(): void {
+    if (!this.#session.isIdle) return;
+    this.link.close(this.#unbind);
+    if (this.#isSocketClosed) this.#context.release(this);
+  }
+}

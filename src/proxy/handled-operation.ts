@@ -1,0 +1,182 @@
+import { BerReader, Tag } from '../ldap/ber.ts';
+import type { OnResponse } from '../ldap/channel.ts';
+import type { Control } from '../ldap/controls.ts';
+import { encodeMessage, isFinal, type Message, Op, responseTagOf } from '../ldap/message.ts';
+import type { Binding, ClientOperation, Handler } from '../ldap/operation.ts';
+import { resultCodeOf } from '../ldap/responses.ts';
+import { LdapError, ResultCode } from '../ldap/result.ts';
+import type { Exchange } from './directory-link.ts';
+import { type OperationHost, OutstandingOperation } from './outstanding-operation.ts';
+
+/** A handler may have stopped listening to a promise, and an unhandled rejection would end the process. */
+function quietly<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
+}
+
+/** One request that a handler makes. */
+class Inquiry implements Exchange {
+  upstreamId = 0;
+  readonly responseTag: number;
+  readonly answer: Promise<Message>;
+  readonly #owner: HandledOperation;
+  readonly #onResponse: OnResponse | undefined;
+  #resolve!: (response: Message) => void;
+  #reject!: (error: unknown) => void;
+
+  constructor(owner: HandledOperation, responseTag: number, onResponse: OnResponse | undefined) {
+    this.#owner = owner;
+    this.responseTag = responseTag;
+    this.#onResponse = onResponse;
+    this.answer = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+  }
+
+  receive(response: Message, isLast: boolean): void {
+    if (isLast) {
+      this.#resolve(response);
+      this.#owner.settle(this);
+      return;
+    }
+    try {
+      this.#onResponse?.(response);
+    } catch (error) {
+      this.#owner.withdraw(this, error);
+    }
+  }
+
+  fail(error: unknown): void {
+    void quietly(this.answer);
+    this.#reject(error);
+    this.#owner.settle(this);
+  }
+}
+
+/** A request that a handler answers. */
+export class HandledOperation extends OutstandingOperation implements ClientOperation {
+  readonly message: Message;
+  readonly binding: Binding;
+  readonly #inquiries = new Set<Inquiry>();
+  #isRunning = true;
+  #isForwarded = false;
+  /** Why nothing more may be asked of the directory. */
+  #stopped: LdapError | undefined;
+  #interruptBacklog: ((error: LdapError) => void) | undefined;
+  #backlog: Promise<void> | undefined;
+
+  constructor(host: OperationHost, message: Message, binding: Binding) {
+    super(host, message, 'computed');
+    this.message = message;
+    this.binding = binding;
+  }
+
+  async run(handler: Handler): Promise<void> {
+    try {
+      await handler(this);
+      if (!this.isFinished) throw new Error('a handler ended without a final response');
+    } catch (error) {
+      if (!this.isFinished) this.answerWith(error);
+      else if (!(error instanceof LdapError)) this.host.reporter.fault(error);
+      if (this.isRead) this.#stop();
+    }
+    this.#isRunning = false;
+    if (this.#inquiries.size === 0) this.host.retire(this);
+  }
+
+  request(operation: Buffer, controls?: readonly Control[], onResponse?: OnResponse): Promise<Message> {
+    const responseTag = responseTagOf(operation[0] ?? 0);
+    if (responseTag === undefined || responseTag === Op.bindResponse) {
+      return Promise.reject(new Error('a handler may not bind, unbind or abandon'));
+    }
+    const inquiry = new Inquiry(this, responseTag, onResponse);
+    if (this.#admit(inquiry)) this.host.link.request(inquiry, operation, controls);
+    return inquiry.answer;
+  }
+
+  forward(onResponse?: OnResponse): Promise<Message> {
+    if (this.#isForwarded) return Promise.reject(new Error('a request was forwarded twice'));
+    this.#isForwarded = true;
+    const inquiry = new Inquiry(this, this.responseTag, onResponse);
+    if (this.#admit(inquiry)) this.host.link.forward(inquiry, this.message);
+    return inquiry.answer;
+  }
+
+  pass(response: Message): void {
+    if (this.isFinished) return;
+    if (isFinal(response.tag)) this.finish(resultCodeOf(response));
+    else this.countEntry(response.tag);
+    this.host.output.addMessage(response, this.id);
+  }
+
+  send(operation: Buffer, controls?: readonly Control[]): void {
+    if (this.isFinished) return;
+    const tag = operation[0] ?? 0;
+    if (isFinal(tag)) this.finish(new BerReader(operation).enter(tag).integer(Tag.enumerated));
+    else this.countEntry(tag);
+    this.host.output.add(encodeMessage(this.id, operation, controls));
+  }
+
+  /** Rejects once a read has been abandoned, which also stops a handler that asks the directory nothing. */
+  backlog(): Promise<void> | undefined {
+    if (this.#stopped) return quietly(Promise.reject(this.#stopped));
+    const drained = this.host.backlog();
+    if (!drained) return undefined;
+    this.#backlog ??= new Promise((resolve, reject) => {
+      this.#interruptBacklog = reject;
+      void drained.then(() => {
+        this.#backlog = undefined;
+        resolve();
+      });
+    });
+    return this.#backlog;
+  }
+
+  /** A write goes on, and is answered: integrity needs its outcome. */
+  abandon(): void {
+    if (!this.isRead) return;
+    this.finish(undefined);
+    this.#stop();
+  }
+
+  /** RFC 3909. Returns the result code for the cancel request. */
+  cancel(): number {
+    if (!this.isRead) return ResultCode.cannotCancel;
+    this.answerWith(new LdapError(ResultCode.canceled, ''));
+    this.#stop();
+    return ResultCode.success;
+  }
+
+  withdraw(inquiry: Inquiry, error: unknown): void {
+    this.host.link.abandon(inquiry);
+    inquiry.fail(error);
+  }
+
+  settle(inquiry: Inquiry): void {
+    if (this.#inquiries.delete(inquiry) && this.#hasEnded) this.host.retire(this);
+  }
+
+  get #hasEnded(): boolean {
+    return !this.#isRunning && this.#inquiries.size === 0;
+  }
+
+  /** Once the operation has ended a bind may follow, and a request would run as somebody else. */
+  #admit(inquiry: Inquiry): boolean {
+    if (this.#stopped || this.#hasEnded) {
+      inquiry.fail(this.#stopped ?? new LdapError(ResultCode.canceled, 'the operation has ended'));
+      return false;
+    }
+    this.#inquiries.add(inquiry);
+    return true;
+  }
+
+  #stop(): void {
+    if (this.#stopped) return;
+    this.#stopped = new LdapError(ResultCode.canceled, 'the operation was abandoned');
+    // Newest first, so that no waiting request is sent in the place of one just abandoned.
+    for (const inquiry of [...this.#inquiries].reverse()) this.withdraw(inquiry, this.#stopped);
+    if (this.#backlog) void quietly(this.#backlog);
+    this.#interruptBacklog?.(this.#stopped);
+  }
+}

@@ -1,0 +1,104 @@
+import { performance } from 'node:perf_hooks';
+import type { Logger } from 'pino';
+import { BerReader } from '../ldap/ber.ts';
+import { type Message, Op } from '../ldap/message.ts';
+import { messageOf } from '../ldap/result.ts';
+import type { CloseReason, OperationType, ProxyObserver, RefusalReason, Route } from './observer.ts';
+
+const MAX_TARGET_BYTES = 1024;
+
+const OPERATION_TYPES: Readonly<Record<number, OperationType>> = {
+  [Op.bindRequest]: 'bind',
+  [Op.searchRequest]: 'search',
+  [Op.compareRequest]: 'compare',
+  [Op.addRequest]: 'add',
+  [Op.modifyRequest]: 'modify',
+  [Op.delRequest]: 'delete',
+  [Op.modDNRequest]: 'modifyDn',
+};
+
+const ROUTINE_CLOSES: ReadonlySet<CloseReason> = new Set([
+  'unbind',
+  'client-closed',
+  'idle',
+  'directory-switched',
+  'shutdown',
+]);
+
+export interface ReportSinks {
+  readonly log: Logger;
+  readonly observer: ProxyObserver | undefined;
+  readonly accessLog: boolean;
+}
+
+/** What is remembered of an operation until it finishes. */
+export interface Trace {
+  readonly id: number;
+  readonly type: OperationType;
+  readonly route: Route;
+  readonly target: string | undefined;
+  readonly startedAt: number;
+  entries: number;
+}
+
+let connectionCount = 0;
+
+/** Tells the log and the observer what happens on one connection. */
+export class Reporter {
+  readonly #sinks: ReportSinks;
+  readonly #connection = ++connectionCount;
+  readonly #client: string | undefined;
+
+  constructor(sinks: ReportSinks, client: string | undefined) {
+    this.#sinks = sinks;
+    this.#client = client;
+    sinks.observer?.connectionOpened();
+  }
+
+  begin(request: Message, route: Route): Trace {
+    const target = this.#sinks.accessLog ? targetOf(request) : undefined;
+    const type = OPERATION_TYPES[request.tag] ?? 'extended';
+    return { id: request.id, type, route, target, startedAt: performance.now(), entries: 0 };
+  }
+
+  finish({ id, type, route, target, startedAt, entries }: Trace, code: number | undefined): void {
+    const elapsed = performance.now() - startedAt;
+    this.#sinks.observer?.operationFinished(type, code, route, elapsed / 1000);
+    if (!this.#sinks.accessLog) return;
+    const ms = Math.round(elapsed * 1000) / 1000;
+    const found = type === 'search' ? entries : undefined;
+    this.#log('info', { id, type, target, route, result: code ?? 'abandoned', entries: found, ms }, 'operation');
+  }
+
+  refused(reason: RefusalReason, cause?: unknown): void {
+    this.#sinks.observer?.refused(reason);
+    this.#log('debug', { reason, cause: cause && messageOf(cause) }, 'request refused');
+  }
+
+  closed(reason: CloseReason, cause: unknown): void {
+    this.#sinks.observer?.connectionClosed(reason);
+    const routine = this.#sinks.accessLog ? 'info' : 'debug';
+    const fields = { reason, cause: cause && messageOf(cause) };
+    this.#log(ROUTINE_CLOSES.has(reason) ? routine : 'warn', fields, 'connection closed');
+  }
+
+  fault(error: unknown): void {
+    this.#log('error', { err: error }, 'a request failed unexpectedly');
+  }
+
+  #log(level: 'debug' | 'info' | 'warn' | 'error', fields: object, message: string): void {
+    this.#sinks.log[level]({ connection: this.#connection, client: this.#client, ...fields }, message);
+  }
+}
+
+/** The DN or OID that a request names. Filters and values are left out, since they can hold secrets. */
+function targetOf(request: Message): string | undefined {
+  try {
+    const fields = request.tag === Op.delRequest ? new BerReader(request.operation) : request.fields();
+    if (request.tag === Op.bindRequest) fields.skip();
+    return fields.bytes(fields.peek()).toString('utf8', 0, MAX_TARGET_BYTES);
+  } catch {
+    // Whether a request is well formed must not depend on the log being on.
+    return undefined;
+  }
+}
