@@ -4,7 +4,7 @@ import type { FilterItem } from './filter.ts';
 import { isObjectClass, valueTest } from './item-matcher.ts';
 import { type Matching, Matchings, matchingRule, type RuleUsage } from './matching-rules.ts';
 import type { AttributeType, Schema } from './schema.ts';
-import { hasSettledFolding } from './string-prep.ts';
+import { hasSettledFolding, keepCase } from './string-prep.ts';
 import { partsOf } from './substrings.ts';
 import { isAscii, utf8Text } from './text.ts';
 
@@ -42,7 +42,9 @@ export function isReproducible(item: FilterItem, schema: Schema): boolean {
   if (!schema.isOpenLdap && !valueTest(item, type, schema)) return false;
   if (item.type !== 'substrings') return isPlainAssertion(item.value, rule.matching, schema);
   return partsOf(item).every(
-    (part) => isPlainAssertion(part, rule.matching, schema) && isPlainSubstring(part.toString(), rule.matching, schema),
+    (part) =>
+      isPlainAssertion(part, rule.matching, schema) &&
+      isPlainSubstring(keepCase(part.toString()), rule.matching, schema),
   );
 }
 

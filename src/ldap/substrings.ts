@@ -1,6 +1,7 @@
 import type { FilterItem } from './filter.ts';
 import { type Matching, Matchings, normalizeValue } from './matching-rules.ts';
 import type { Schema } from './schema.ts';
+import { keepCase } from './string-prep.ts';
 
 export type SubstringsItem = Extract<FilterItem, { type: 'substrings' }>;
 
@@ -22,7 +23,8 @@ export function substringsTest(
   const prepare = (part: Buffer, before: boolean, after: boolean): string => {
     const normal = normalizeValue(matching, part, schema) as string;
     if (!keepsSpaces || normal === ' ') return normal;
-    return `${before && part[0] === 0x20 ? ' ' : ''}${normal}${after && part.at(-1) === 0x20 ? ' ' : ''}`;
+    const text = keepCase(part.toString());
+    return `${before && text.startsWith(' ') ? ' ' : ''}${normal}${after && text.endsWith(' ') ? ' ' : ''}`;
   };
   const initial = item.initial ? prepare(item.initial, false, true) : '';
   const any = item.any.map((part) => prepare(part, true, true));

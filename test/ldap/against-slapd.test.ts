@@ -144,6 +144,7 @@ test('random filters give what slapd gives', async () => {
 test.each([
   '(&(objectClass=person)(title=Ann Lee))',
   '(|(loose=Zoë)(loose=山田*)(loose=ИВАН)(loose=Ann *))',
+  '(title=*a*\u00a0b*)',
   '(&(number>=9)(!(moment<=20240229120000Z)))',
   '(|(name=bonn)(l;lang-en-=york))',
   '(&(ou:dn:=people)(title:caseExactMatch:=Ann))',
