@@ -163,10 +163,13 @@ export class Connection implements ClientListener, LinkListener, SessionHost {
     if (session.isDraining && session.isIdle && !this.output.isCongested) this.close('shutdown');
   }
 
-  #mayTake({ tag }: Message): boolean {
-    if (this.#session.isBinding) return false;
+  #mayTake({ tag, start, end }: Message): boolean {
+    const { isBinding, handledBytes } = this.#session;
+    if (isBinding) return false;
     if (tag === Op.abandonRequest || tag === Op.unbindRequest) return true;
     if (this.output.isCongested || this.link.isCongested) return false;
+    // A decoded request takes many times its size, so large ones take turns.
+    if (handledBytes > 0 && handledBytes + end - start > this.#context.options.limits.messageSize) return false;
     return tag !== Op.bindRequest || this.#session.mayBind;
   }
 

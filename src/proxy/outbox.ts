@@ -3,6 +3,8 @@ import type { Message } from '../ldap/message.ts';
 
 /** More than a stream's own high-water mark, so that `drain` always follows congestion. */
 const HIGH_WATER = 128 * 1024;
+/** Once a socket is to close: for the peer to take output that still waits, or else only to close its side. */
+const FLUSH_TIME = 10_000;
 const LINGER_TIME = 1000;
 const SETTLED = Promise.resolve();
 
@@ -119,7 +121,7 @@ export class Outbox {
 /** Closing with input unread would reset the connection and lose the last output, so input is discarded for a while. */
 function hangUp(socket: Socket): void {
   if (socket.destroyed) return;
-  const timer = setTimeout(() => socket.destroy(), LINGER_TIME);
+  const timer = setTimeout(() => socket.destroy(), socket.writableLength > 0 ? FLUSH_TIME : LINGER_TIME);
   socket.once('close', () => clearTimeout(timer));
   socket.end().resume();
 }

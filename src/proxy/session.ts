@@ -21,11 +21,12 @@ export class Session {
   /** Whether the directory has yet to answer a request that changes the identity. */
   isBinding = false;
   isDraining = false;
+  /** The size of the requests that handlers hold. */
+  handledBytes = 0;
   readonly #host: SessionHost;
   readonly #dispatch: Dispatcher;
   readonly #maxOutstanding: number;
   readonly #operations = new Set<OutstandingOperation>();
-  #handled = 0;
   #handledWrites = 0;
 
   constructor(host: SessionHost, dispatch: Dispatcher, maxOutstanding: number) {
@@ -48,7 +49,7 @@ export class Session {
 
   /** Handlers act as the present identity, so a bind waits for them. While draining it would cut off the rest too. */
   get mayBind(): boolean {
-    return this.isDraining ? this.isIdle : this.#handled === 0;
+    return this.isDraining ? this.isIdle : this.handledBytes === 0;
   }
 
   bind(message: Message, needsTls: boolean): void {
@@ -107,7 +108,7 @@ export class Session {
 
   remove(operation: OutstandingOperation): void {
     if (!this.#operations.delete(operation) || !(operation instanceof HandledOperation)) return;
-    this.#handled--;
+    this.handledBytes -= operation.message.end - operation.message.start;
     if (!operation.isRead) this.#handledWrites--;
   }
 
@@ -123,7 +124,7 @@ export class Session {
   #handle(request: Message, handler: Handler): void {
     const operation = new HandledOperation(this.#host, request, this.identity.binding);
     this.#operations.add(operation);
-    this.#handled++;
+    this.handledBytes += request.end - request.start;
     if (!operation.isRead) this.#handledWrites++;
     void operation.run(handler);
   }
