@@ -2,7 +2,8 @@ import { attribute, type Entry } from './entry.ts';
 
 const syntax = (number: number): string => `SYNTAX 1.3.6.1.4.1.1466.115.121.1.${number}`;
 
-const TEXT = `EQUALITY caseIgnoreMatch SUBSTR caseIgnoreSubstringsMatch ${syntax(15)}`;
+export const TEXT = `EQUALITY caseIgnoreMatch SUBSTR caseIgnoreSubstringsMatch ${syntax(15)}`;
+export const BYTES = `EQUALITY octetStringMatch ${syntax(40)}`;
 const EXACT_TEXT = `EQUALITY caseExactMatch ${syntax(15)}`;
 const IA5 = `EQUALITY caseIgnoreIA5Match SUBSTR caseIgnoreIA5SubstringsMatch ${syntax(26)}`;
 const EXACT_IA5 = `EQUALITY caseExactIA5Match SUBSTR caseExactIA5SubstringsMatch ${syntax(26)}`;
@@ -74,7 +75,7 @@ const ATTRIBUTE_TYPES: readonly Row[] = [
   ['2.5.4.32', 'owner', 'SUP distinguishedName'],
   ['2.5.4.33', 'roleOccupant', 'SUP distinguishedName'],
   ['2.5.4.34', 'seeAlso', 'SUP distinguishedName'],
-  ['2.5.4.35', 'userPassword', `EQUALITY octetStringMatch ${syntax(40)}`],
+  ['2.5.4.35', 'userPassword', BYTES],
   ['2.5.4.36', 'userCertificate', `EQUALITY certificateExactMatch ${syntax(8)}`],
   ['2.5.4.42', 'givenName gn', NAME],
   ['2.5.4.43', 'initials', NAME],
@@ -192,13 +193,18 @@ function describe([oid, names, rest]: Row): string {
   return `( ${oid} NAME ${names.includes(' ') ? `( ${quoted} )` : quoted} ${rest} )`;
 }
 
-/** The built-in definitions, as a directory would publish them. */
-export const STANDARD_SUBSCHEMA: Entry = {
-  dn: 'cn=Subschema',
-  attributes: [
-    attribute('objectClass', 'top', 'subschema'),
-    attribute('cn', 'Subschema'),
-    attribute('attributeTypes', ...ATTRIBUTE_TYPES.map(describe)),
-    attribute('objectClasses', ...OBJECT_CLASSES.map(describe)),
-  ],
-};
+/** The built-in definitions and further ones, as a directory would publish them. */
+export function standardSubschemaWith(types: readonly Row[], classes: readonly Row[]): Entry {
+  const published = (rows: readonly Row[]): Buffer[] => rows.map((row) => Buffer.from(describe(row)));
+  return {
+    dn: 'cn=Subschema',
+    attributes: [
+      attribute('objectClass', 'top', 'subschema'),
+      attribute('cn', 'Subschema'),
+      { type: 'attributeTypes', values: published(ATTRIBUTE_TYPES.concat(types)) },
+      { type: 'objectClasses', values: published(OBJECT_CLASSES.concat(classes)) },
+    ],
+  };
+}
+
+export const STANDARD_SUBSCHEMA: Entry = standardSubschemaWith([], []);

@@ -1,0 +1,107 @@
+import { readFileSync, statSync } from 'node:fs';
+import { type DnKey, formatDn, isWithin, parentDn, parentKey, parseDn, ROOT_KEY } from '../ldap/dn.ts';
+import { type Attribute, attribute, baseType, type Entry, valuesOf } from '../ldap/entry.ts';
+import { parseLdifEntries } from '../ldap/ldif.ts';
+import { messageOf } from '../ldap/result.ts';
+import { Schema } from '../ldap/schema.ts';
+import { decodeText, quote } from '../ldap/text.ts';
+import { Draft, namingAttributes } from './draft.ts';
+import { subschemaFor } from './export-schema.ts';
+import { Store } from './store.ts';
+
+const LARGEST_FILE = 64 * 2 ** 20;
+const MAX_SUFFIXES = 100;
+
+/** What the exporting server worked out, and would be stale here after the first write. */
+const DERIVED = new Set(
+  ['memberOf', 'isMemberOf', 'isDirectMemberOf', 'hasSubordinates', 'numSubordinates', 'subschemaSubentry']
+    .concat('entryUUID', 'entryDN', 'entryUSN', 'entryCSN', 'contextCSN')
+    .map(baseType),
+);
+
+export interface Export {
+  readonly store: Store;
+  /** The parents that the file lacked, for which empty entries stand. */
+  readonly madeUp: readonly string[];
+}
+
+type ExportedEntry = Entry & { readonly line: number };
+
+/** Reads an LDIF file of entries, in any order. An error's message begins with the file's name. */
+export function readExport(file: string): Export {
+  try {
+    if (statSync(file).size > LARGEST_FILE) throw new Error('is larger than the 64 MiB that the demo holds');
+    return loadExport(decodeText(readFileSync(file)));
+  } catch (error) {
+    throw new Error(`${file}: ${messageOf(error)}`, { cause: error });
+  }
+}
+
+export function loadExport(ldif: string): Export {
+  const entries = parseLdifEntries(ldif).filter(isData).map(tidy);
+  if (entries.length === 0) throw new Error('holds no entries');
+  const store = new Store(subschemaFor(entries), suffixesOf(entries));
+  const exported = byKey(entries, store);
+  const madeUp: string[] = [];
+  const place = (dn: string): void => {
+    const key = store.keyOf(dn);
+    if (store.entries.has(key)) return;
+    if (!store.isSuffix(key) && !store.entries.has(parentKey(key) ?? ROOT_KEY)) place(parentDn(dn));
+    const entry = exported.get(key);
+    const draft = new Draft(store.schema);
+    if (!entry) madeUp.push(dn);
+    for (const each of entry?.attributes ?? [attribute('objectClass', 'top', 'extensibleObject')]) draft.include(each);
+    store.insert(entry?.dn ?? dn, draft);
+  };
+  for (const { dn } of entries) place(dn);
+  return { store, madeUp };
+}
+
+/** The embedded directory has a root DSE and a subschema of its own. */
+function isData(entry: Entry): boolean {
+  return entry.dn !== '' && valuesOf(entry, 'attributeTypes').length === 0;
+}
+
+function tidy(entry: ExportedEntry): ExportedEntry {
+  const attributes = entry.attributes.flatMap((each): Attribute[] => {
+    const type = baseType(each.type);
+    if (type !== 'objectclass') return DERIVED.has(type) ? [] : [each];
+    // A space left after a class's name would quietly unmake a group.
+    return [attribute(each.type, ...each.values.map((value) => value.toString().trim()))];
+  });
+  // An export of chosen attributes may lack a class, and then no search would find the entry.
+  if (valuesOf(entry, 'objectClass').length === 0) attributes.unshift(attribute('objectClass', 'top'));
+  return { ...entry, attributes: attributes.concat(namingAttributes(entry.dn)) };
+}
+
+function byKey(entries: readonly ExportedEntry[], store: Store): Map<DnKey, ExportedEntry> {
+  const found = new Map<DnKey, ExportedEntry>();
+  for (const entry of entries) {
+    const key = store.keyOf(entry.dn);
+    const first = found.get(key);
+    if (first) throw new Error(`line ${entry.line}: ${quote(entry.dn)} is already at line ${first.line}`);
+    found.set(key, entry);
+  }
+  return found;
+}
+
+function suffixesOf(entries: readonly ExportedEntry[]): string[] {
+  const suffixes = new Map<DnKey, string>();
+  for (const { dn, line } of entries) {
+    const suffix = conventionalSuffix(dn);
+    const key = Schema.standard().dnKey(suffix) as DnKey;
+    if ([...suffixes.keys()].some((known) => isWithin(key, known))) continue;
+    for (const known of suffixes.keys()) if (isWithin(known, key)) suffixes.delete(known);
+    suffixes.set(key, suffix);
+    if (suffixes.size > MAX_SUFFIXES) throw new Error(`line ${line}: the demo holds at most ${MAX_SUFFIXES} suffixes`);
+  }
+  return [...suffixes.values()];
+}
+
+/** The `dc` components that end a DN, or else its organization and what follows, or else its last RDN. */
+function conventionalSuffix(dn: string): string {
+  const rdns = parseDn(dn);
+  const types = rdns.map(([first]) => Schema.standard().canonicalName(first?.type ?? ''));
+  const start = types.at(-1) === 'dc' ? types.findLastIndex((type) => type !== 'dc') + 1 : types.lastIndexOf('o');
+  return formatDn(rdns.slice(start));
+}
