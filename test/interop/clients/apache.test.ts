@@ -61,7 +61,7 @@ test('Require ldap-group admits the members of a dynamic group', async () => {
 });
 
 test('Require ldap-group follows nesting with nested-member-filter', async () => {
-  const url = await company.proxy({ nestedMemberFilter: true });
+  const url = await company.proxy({ 'nested-member-filter': true });
   expect(await admitted(url, `ldap-group ${group('staff')}`)).toEqual(MEMBERS);
 });
 

@@ -28,7 +28,7 @@ test('AUTH_LDAP_REQUIRE_GROUP admits the members of a dynamic group', async () =
 });
 
 test('GroupOfNamesType follows nesting with nested-member-filter', async () => {
-  expect(await admitted(await company.proxy({ nestedMemberFilter: true }), 'staff')).toEqual(ALL_STAFF);
+  expect(await admitted(await company.proxy({ 'nested-member-filter': true }), 'staff')).toEqual(ALL_STAFF);
 });
 
 test('NestedGroupOfNamesType walks up from a dynamic group with default settings', async () => {

@@ -31,5 +31,5 @@ test('memberOf follows nesting with default settings, and member does not', asyn
 });
 
 test('member follows nesting with nested-member-filter', async () => {
-  expect((await admitted(await company.proxy({ nestedMemberFilter: true }), 'staff')).compare).toEqual(MEMBERS);
+  expect((await admitted(await company.proxy({ 'nested-member-filter': true }), 'staff')).compare).toEqual(MEMBERS);
 });

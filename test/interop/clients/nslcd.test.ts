@@ -54,7 +54,9 @@ test('a dynamic group is a Unix group', async () => {
 });
 
 test('a Unix group has its nested members with nested-member-filter and nested-member-values', async () => {
-  const names = await startNameService(await company.proxy({ nestedMemberFilter: true, nestedMemberValues: true }));
+  const names = await startNameService(
+    await company.proxy({ 'nested-member-filter': true, 'nested-member-values': true }),
+  );
   expect(await names.holders('staff')).toEqual(MEMBERS);
   expect(await names.listed('staff')).toEqual(MEMBERS.toSorted());
 });
