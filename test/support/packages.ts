@@ -19,10 +19,14 @@ export interface Unpacked {
   env: NodeJS.ProcessEnv;
 }
 
+/** Remembered, so that where unpacking fails, each test does not download the package lists again. */
+const attempts = new Map<string, Promise<void>>();
+
 /** Unpacks Debian packages, and the dependencies this machine lacks, into .cache/. Installs nothing; needs no root. */
 export async function unpackPackages(...names: string[]): Promise<Unpacked> {
   const root = join(CACHE, `${names[0]}-${createHash('sha256').update(names.join()).digest('hex').slice(0, 8)}`);
-  if (!existsSync(root)) await unpackInto(root, names);
+  if (!existsSync(root) && !attempts.has(root)) attempts.set(root, unpackInto(root, names));
+  await attempts.get(root);
   const libraries = ['usr/lib', 'lib']
     .map((folder) => join(root, folder))
     .filter(existsSync)
