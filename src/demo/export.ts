@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { type DnKey, formatDn, isWithin, parentDn, parentKey, parseDn, ROOT_KEY } from '../ldap/dn.ts';
+import { type DnKey, formatDn, isWithin, parentDn, parentKey, parseDn, ROOT_KEY, rebaseDn } from '../ldap/dn.ts';
 import { type Attribute, attribute, baseType, type Entry, valuesOf } from '../ldap/entry.ts';
 import { parseLdifEntries } from '../ldap/ldif.ts';
 import { messageOf } from '../ldap/result.ts';
@@ -71,7 +71,9 @@ function tidy(entry: ExportedEntry): ExportedEntry {
   });
   // An export of chosen attributes may lack a class, and then no search would find the entry.
   if (valuesOf(entry, 'objectClass').length === 0) attributes.unshift(attribute('objectClass', 'top'));
-  return { ...entry, attributes: attributes.concat(namingAttributes(entry.dn)) };
+  // Drops spaces around the DN, but not an escaped one that ends its last value.
+  const dn = rebaseDn(entry.dn, 0, '').trimStart();
+  return { dn, attributes: attributes.concat(namingAttributes(dn)), line: entry.line };
 }
 
 function byKey(entries: readonly ExportedEntry[], store: Store): Map<DnKey, ExportedEntry> {

@@ -35,7 +35,7 @@ test.each<[string, string | Buffer]>([
   ['raw UTF-8', SAMPLE.replace(/:: (.*)/g, (_, text) => `: ${Buffer.from(text, 'base64')}`)],
   ['add records', SAMPLE.replace(/^dn: .*/gm, '$&\nchangetype: add')],
   ['other names for attributes', SAMPLE.replaceAll('\nsn:', '\nSURNAME:').replaceAll('objectClass', 'objectclass')],
-  ['spaces after classes', SAMPLE.replace(/^objectClass: .*/gm, '$& ')],
+  ['spaces after DNs and classes', SAMPLE.replace(/^(dn|objectClass): .*/gm, '$& ')],
   ['repeated values', SAMPLE.replace(/^member: (.*)/gm, (line, dn) => `${line}\nmember: ${dn.toUpperCase()}`)],
   ['children before parents', SAMPLE.trim().split('\n\n').reverse().join('\n\n')],
   ["the exporter's own attributes", SAMPLE.replace(/^uid: .*/gm, '$&\nmemberOf: cn=stale\nentryCSN: 1')],
