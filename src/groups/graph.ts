@@ -1,0 +1,161 @@
+import type { Capabilities } from '../ldap/capabilities.ts';
+import type { DnKey } from '../ldap/dn.ts';
+import type { Schema } from '../ldap/schema.ts';
+import { Combinations, type Proposal } from './combinations.ts';
+import { faultsOf, findingsIn, type GroupFinding } from './findings.ts';
+import type { Group } from './group.ts';
+import type { MemberUrl } from './member-url.ts';
+import type { GroupModel } from './model.ts';
+import { type Name, type Names, NO_NAME } from './names.ts';
+import type { Topology } from './topology.ts';
+import type { Vertex } from './vertex.ts';
+import { type Depth, DownwardWalk, innerGroupsOf } from './walk-down.ts';
+import { UpwardWalk } from './walk-up.ts';
+
+export interface GraphStats {
+  /** By kind. */
+  readonly groups: Readonly<Record<string, number>>;
+  readonly entries: number;
+  /** Stored values and selected entries. */
+  readonly memberships: number;
+  readonly invalidGroups: number;
+}
+
+/** Names are never freed, so a graph is loaded anew once it has twice as many as it began with, and this many more. */
+const SPARE_NAMES = 50_000;
+
+/** The groups of one directory, and who is in them. */
+export class GroupGraph {
+  readonly topology: Topology;
+  readonly model: GroupModel;
+  readonly names: Names;
+  readonly capabilities: Capabilities;
+  readonly schema: Schema;
+  /** Groups that list an entry which has left, and since when. The directory may mend them without telling. */
+  readonly suspects = new Map<Name, number>();
+  readonly #mostNames: number;
+  readonly #estimates = new WeakMap<Vertex, { version: number; count: number }>();
+  #analysis: { version: number; combinations: Combinations } | undefined;
+
+  /** Takes a topology that is fully loaded. */
+  constructor(topology: Topology) {
+    this.topology = topology;
+    this.model = topology.model;
+    this.names = topology.names;
+    this.capabilities = topology.model.capabilities;
+    this.schema = topology.model.schema;
+    this.#mostNames = 2 * this.#nameCount + SPARE_NAMES;
+  }
+
+  get wantsReload(): boolean {
+    return this.#nameCount > this.#mostNames;
+  }
+
+  get entryCount(): number {
+    return this.topology.entries.count;
+  }
+
+  hasEntry(key: DnKey): boolean {
+    return this.topology.entries.has(this.names.find(key));
+  }
+
+  idAt(key: DnKey): string | undefined {
+    return this.topology.entries.idOf(this.names.find(key));
+  }
+
+  *entries(): Iterable<{ key: DnKey; dn: string; id: string | undefined }> {
+    const { names, entries } = this.topology;
+    for (let name = NO_NAME; name < names.size; name++) {
+      if (entries.has(name)) yield { key: names.keyOf(name), dn: names.dnOf(name), id: entries.idOf(name) };
+    }
+  }
+
+  group(dn: string): Group | undefined {
+    return this.vertexAt(this.schema.dnKey(dn))?.group;
+  }
+
+  groups(): Group[] {
+    return [...this.topology.vertices.values()].map(({ group }) => group);
+  }
+
+  vertexAt(key: DnKey | undefined): Vertex | undefined {
+    return this.vertexOf(this.names.find(key));
+  }
+
+  vertexOf(name: Name): Vertex | undefined {
+    return this.topology.vertices.get(name);
+  }
+
+  innerGroupsOf(vertex: Vertex): Vertex[] {
+    return innerGroupsOf(this.topology, vertex);
+  }
+
+  /** Those in use. */
+  urlsOf(vertex: Vertex): MemberUrl[] {
+    return vertex.urls.filter((url) => !this.#combinations.selfDependent.has(url));
+  }
+
+  membershipsOf(name: Name): UpwardWalk {
+    return new UpwardWalk(this.topology, name, this.#combinations.ordered);
+  }
+
+  /** Stored DNs count whether or not they have an entry. */
+  membersOf(vertex: Vertex, depth: Depth): Name[] {
+    const walk = this.walkDown([vertex], depth);
+    if (walk.isExact) return walk.candidates();
+    return walk.candidates().filter((name) => {
+      const { all, direct } = this.membershipsOf(name);
+      return (depth === 'direct' ? direct : all).includes(vertex);
+    });
+  }
+
+  walkDown(tops: readonly Vertex[], depth: Depth): DownwardWalk {
+    return new DownwardWalk(this.topology, this.#combinations, tops, depth);
+  }
+
+  /** At least the number of members, nested ones included. */
+  estimateOf(vertex: Vertex): number {
+    const { version } = this.topology;
+    const known = this.#estimates.get(vertex);
+    if (known?.version === version) return known.count;
+    const count = this.walkDown([vertex], 'nested').estimate();
+    this.#estimates.set(vertex, { version, count });
+    return count;
+  }
+
+  wouldLoop(proposal: Proposal): boolean {
+    return this.#combinations.wouldLoop(proposal);
+  }
+
+  /** The parts of the group's definition that are skipped. */
+  faultsOf(vertex: Vertex): GroupFinding[] {
+    return faultsOf(this.topology, this.#combinations, vertex);
+  }
+
+  findings(): GroupFinding[] {
+    return findingsIn(this.topology, this.#combinations);
+  }
+
+  stats(): GraphStats {
+    const { vertices, computed, listed, selected, uids } = this.topology;
+    const groups = Object.fromEntries(this.model.kinds.map(({ kindName }) => [kindName, 0]));
+    for (const { kindName } of vertices.values()) groups[kindName] = (groups[kindName] ?? 0) + 1;
+    return {
+      groups,
+      entries: this.entryCount,
+      memberships: listed.size + selected.size + uids.listings,
+      invalidGroups: [...computed].filter((vertex) => this.faultsOf(vertex).length > 0).length,
+    };
+  }
+
+  get #nameCount(): number {
+    return this.names.size + this.topology.uids.size;
+  }
+
+  get #combinations(): Combinations {
+    const version = this.topology.groupVersion;
+    if (this.#analysis?.version !== version)
+      this.#analysis = { version, combinations: new Combinations(this.topology) };
+    return this.#analysis.combinations;
+  }
+}

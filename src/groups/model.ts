@@ -1,0 +1,78 @@
+import type { Capabilities } from '../ldap/capabilities.ts';
+import { type DnKey, ROOT_KEY } from '../ldap/dn.ts';
+import { attribute, type Entry } from '../ldap/entry.ts';
+import { type Filter, or } from '../ldap/filter.ts';
+import type { Schema } from '../ldap/schema.ts';
+import { Bases, covers } from './bases.ts';
+import type { Group, GroupContext, GroupKind, GroupStore } from './group.ts';
+import { groupKinds } from './kinds.ts';
+import { MemberOfTypes } from './member-of.ts';
+import type { DeclaredGroup, GroupOptions } from './options.ts';
+import { Attributes, Classes } from './vocabulary.ts';
+
+export interface GraphSetup {
+  readonly options: GroupOptions;
+  /** The DN that stands in a group which must have a member and has none. */
+  readonly placeholder: string;
+  readonly store: GroupStore;
+}
+
+/** Longer than any server stores. */
+const MAX_MEMBER_LENGTH = 8192;
+
+/** What counts as a group and as a member in one directory: the settings, read with its schema. */
+export class GroupModel implements GroupContext {
+  readonly options: GroupOptions;
+  readonly store: GroupStore;
+  readonly capabilities: Capabilities;
+  readonly schema: Schema;
+  readonly bases: Bases;
+  readonly memberOf: MemberOfTypes;
+  readonly declared: ReadonlyMap<DnKey | undefined, DeclaredGroup>;
+  /** Selects the entries that are groups by their own content. */
+  readonly definitionFilter: Filter;
+  /** What must be read of an entry to make a group of it. */
+  readonly definitionAttributes: readonly string[];
+  readonly kinds: readonly GroupKind[] = groupKinds();
+  readonly #placeholder: DnKey | undefined;
+
+  constructor({ options, placeholder, store }: GraphSetup, capabilities: Capabilities) {
+    this.options = options;
+    this.store = store;
+    this.capabilities = capabilities;
+    this.schema = capabilities.schema;
+    this.bases = new Bases(options, capabilities);
+    this.memberOf = new MemberOfTypes(options, this.schema, this.bases);
+    this.declared = new Map(options.declared.map((each) => [this.schema.dnKey(each.dn), each]));
+    this.definitionFilter = or(this.kinds.map((kind) => kind.getGroupDefinitionFilter()));
+    this.definitionAttributes = [...new Set(['objectClass', ...this.kinds.flatMap((kind) => kind.attributes)])];
+    this.#placeholder = this.schema.dnKey(placeholder);
+  }
+
+  mayBeGroup(key: DnKey): boolean {
+    return covers(this.bases.groups, key);
+  }
+
+  /** Undefined for a value that names no member: an empty or unparsable one, or the placeholder. */
+  memberKey(value: string): DnKey | undefined {
+    const key = value.length > MAX_MEMBER_LENGTH ? undefined : this.schema.dnKey(value);
+    return key === ROOT_KEY || key === this.#placeholder ? undefined : key;
+  }
+
+  /** The group that a stored entry is, and the entry that defines it, which has what the settings declare. */
+  groupOf(stored: Entry, key: DnKey): { group: Group; kind: GroupKind; entry: Entry } | undefined {
+    if (!this.mayBeGroup(key)) return undefined;
+    const declared = this.declared.get(key);
+    const entry = declared ? withDeclaration(stored, declared) : stored;
+    const kind = this.kinds.find((each) => each.isGroupDefinition(entry, this.schema));
+    return kind && { group: kind.newInstance(this, entry), kind, entry };
+  }
+}
+
+function withDeclaration({ dn, attributes }: Entry, { memberUrl = [], target }: DeclaredGroup): Entry {
+  const declaration =
+    target === undefined
+      ? [attribute('objectClass', Classes.groupOfUrls), attribute(Attributes.memberUrl, ...memberUrl)]
+      : [attribute('objectClass', Classes.virtualStatic), attribute(Attributes.targetGroup, target)];
+  return { dn, attributes: [...declaration, ...attributes] };
+}

@@ -1,0 +1,139 @@
+import { Entries } from './entries.ts';
+import { isJunction, leavesOf } from './formula.ts';
+import type { MemberUrl, Search } from './member-url.ts';
+import type { GroupModel } from './model.ts';
+import { type Name, Names, NO_NAME } from './names.ts';
+import { Relation } from './relation.ts';
+import { Selections } from './selections.ts';
+import { Uids } from './uids.ts';
+import type { Draft, Vertex } from './vertex.ts';
+
+/** What the graph keeps of an entry: none of its values, only what follows from them. */
+export interface EntryFacts {
+  readonly name: Name;
+  readonly dn: string;
+  readonly id: string | undefined;
+  readonly selections: number[];
+  readonly uids: readonly string[];
+}
+
+export function searchesOf(urls: readonly MemberUrl[]): Search[] {
+  return urls.flatMap(({ condition }) => leavesOf(condition).filter((leaf) => leaf.type === 'search'));
+}
+
+/** The URL's one search, unless it is combined: it then has a condition that is tested on each entry when asked. */
+export function plainSearchOf({ condition, tested }: MemberUrl): Search | undefined {
+  if (tested.length > 0 || typeof condition === 'boolean' || isJunction(condition)) return undefined;
+  return condition.type === 'search' ? condition : undefined;
+}
+
+/** The direct edges, and the changes that keep them consistent. Nothing that follows from nesting is stored. */
+export class Topology {
+  readonly model: GroupModel;
+  readonly names = new Names();
+  readonly entries = new Entries();
+  readonly vertices = new Map<Name, Vertex>();
+  readonly selections: Selections;
+  readonly uids = new Uids();
+  /** From a DN to the groups that store it. */
+  readonly listed = new Relation();
+  /** The part of `listed` whose DNs are groups. */
+  readonly nested = new Relation();
+  /** From a target to the virtual groups that name it. */
+  readonly mirrored = new Relation();
+  /** From an entry to the selections that select it. */
+  readonly selected = new Relation();
+  /** From a selection to the groups that have it as a plain URL. */
+  readonly sourced = new Relation();
+  /** The groups whose `member` values are computed. */
+  readonly computed = new Set<Vertex>();
+  readonly withCombinedUrls = new Set<Vertex>();
+  readonly withMaskedValues = new Set<Vertex>();
+  /** Whether entries' `uid` values are kept, which they are only once a group has `memberUid`. */
+  hasUids = false;
+  /** Counts changes to groups. */
+  groupVersion = 0;
+  /** Counts all changes. */
+  version = 0;
+
+  constructor(model: GroupModel) {
+    this.model = model;
+    this.selections = new Selections(model.capabilities);
+  }
+
+  /** Undefined if the target is missing or itself virtual. */
+  targetOf({ target }: Vertex): Vertex | undefined {
+    const vertex = target && this.vertices.get(target.name);
+    return vertex?.target ? undefined : vertex;
+  }
+
+  putEntry({ name, dn, id, selections, uids }: EntryFacts): void {
+    this.names.respell(name, dn);
+    this.entries.set(name, id);
+    this.selected.setHolders(name, selections);
+    if (this.hasUids) this.uids.setOwned(name, uids);
+    this.version++;
+  }
+
+  /** Groups that store the DN go on doing so. */
+  dropEntry(name: Name): void {
+    this.dropGroup(name);
+    this.entries.delete(name);
+    this.selected.setHolders(name, []);
+    this.uids.setOwned(name, []);
+    this.version++;
+  }
+
+  putGroup(draft: Draft): void {
+    const { vertex } = draft;
+    const isNew = !this.#unlink(vertex.name);
+    this.vertices.set(vertex.name, vertex);
+    for (const search of searchesOf(vertex.urls)) this.selections.acquire(search);
+    const plain = vertex.urls.flatMap((url) => plainSearchOf(url) ?? []);
+    if (plain.length < vertex.urls.length) this.withCombinedUrls.add(vertex);
+    if (vertex.group.computedAttributes.length > 0) this.computed.add(vertex);
+    if (vertex.masked.length > 0) this.withMaskedValues.add(vertex);
+    const sources = plain.flatMap((search) => this.selections.find(search)?.id ?? []);
+    this.#setEdges(vertex.name, draft.members, draft.memberUids, sources, vertex.target?.name ?? NO_NAME);
+    if (isNew) this.nested.setHolders(vertex.name, this.listed.holdersOf(vertex.name));
+  }
+
+  dropGroup(name: Name): void {
+    if (!this.#unlink(name)) return;
+    this.vertices.delete(name);
+    this.#setEdges(name, [], [], [], NO_NAME);
+    this.nested.setHolders(name, []);
+  }
+
+  setSelected(search: Search, members: readonly Name[]): void {
+    const selection = this.selections.find(search);
+    if (selection) this.selected.setMembers(selection.id, members);
+    this.version++;
+  }
+
+  /** Ends a change. */
+  sweep(): void {
+    for (const { id } of this.selections.sweep()) this.selected.setMembers(id, []);
+  }
+
+  #setEdges(name: Name, members: readonly Name[], uids: readonly string[], sources: number[], target: Name): void {
+    this.listed.setMembers(name, members);
+    this.nested.setMembers(
+      name,
+      members.filter((member) => this.vertices.has(member)),
+    );
+    this.uids.setListed(name, uids);
+    this.sourced.setMembers(name, sources);
+    this.mirrored.setMembers(name, target === NO_NAME ? [] : [target]);
+    this.groupVersion++;
+    this.version++;
+  }
+
+  #unlink(name: Name): boolean {
+    const old = this.vertices.get(name);
+    if (!old) return false;
+    for (const search of searchesOf(old.urls)) this.selections.release(search);
+    for (const set of [this.computed, this.withCombinedUrls, this.withMaskedValues]) set.delete(old);
+    return true;
+  }
+}

@@ -1,0 +1,101 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { octetString } from '../ldap/ber.ts';
+import type { DnKey } from '../ldap/dn.ts';
+import { type Entry, valuesOf } from '../ldap/entry.ts';
+import { LdapError } from '../ldap/result.ts';
+import type { Group } from './group.ts';
+import { type MemberUrl, parseMemberUrl } from './member-url.ts';
+import type { GroupModel } from './model.ts';
+import { type Name, type Names, NO_NAME } from './names.ts';
+import { MEMBER_ATTRIBUTES, type MemberAttribute } from './vocabulary.ts';
+
+/** A group as the graph holds it. Each reading of its entry makes a new one; hold its `name` across changes. */
+export interface Vertex {
+  readonly name: Name;
+  readonly key: DnKey;
+  readonly dn: string;
+  /** The DN as an attribute value. */
+  readonly encodedDn: Buffer;
+  readonly kindName: string;
+  readonly group: Group;
+  readonly urls: readonly MemberUrl[];
+  /** Why each of its other URLs is skipped. */
+  readonly urlErrors: readonly string[];
+  readonly target: { readonly dn: string; readonly name: Name } | undefined;
+  /** Those of the group's defining attributes that its entry has values of. */
+  readonly definers: readonly string[];
+  /** The attributes in which a computed group stores values that are no members. */
+  readonly masked: readonly MemberAttribute[];
+  /** The last walks that reached it, and that reached it without nesting. */
+  reachedIn: number;
+  directIn: number;
+}
+
+/** A vertex with its stored members, ready to go into the graph. */
+export interface Draft {
+  readonly vertex: Vertex;
+  readonly members: readonly Name[];
+  readonly memberUids: readonly string[];
+}
+
+const MEMBERS_PER_TURN = 4096;
+const NONE: readonly never[] = [];
+
+/** Undefined if the entry is no group. It adds names and changes nothing else, so other work may run meanwhile. */
+export async function draftOf(stored: Entry, key: DnKey, model: GroupModel, names: Names): Promise<Draft | undefined> {
+  const found = model.groupOf(stored, key);
+  if (!found) return undefined;
+  const { group, kind, entry } = found;
+  const whole = group.define(entry);
+  const { members: values = NONE, memberUids = NONE, memberUrls = NONE } = whole.target === undefined ? whole : {};
+  const intern = (dn: string): Name => {
+    const memberKey = model.memberKey(dn);
+    return memberKey === undefined ? NO_NAME : names.intern(memberKey, dn);
+  };
+  const members: Name[] = [];
+  for (const value of values) {
+    const member = intern(value);
+    if (member !== NO_NAME && members.push(member) % MEMBERS_PER_TURN === 0) await nextTurn();
+  }
+  const isStored = (attribute: string): boolean => valuesOf(stored, attribute).length > 0;
+  // A declaration is in no attribute, so those that the entry would show its members in stand for it.
+  const defining = [...group.definingAttributes, ...(entry === stored ? NONE : group.computedAttributes)];
+  const masked = group.computedAttributes.length > 0 ? MEMBER_ATTRIBUTES.filter(isStored) : NONE;
+  const vertex: Vertex = {
+    name: names.intern(key, entry.dn),
+    key,
+    dn: entry.dn,
+    // A slice of the shared pool would keep the whole of it alive.
+    encodedDn: keep(octetString(entry.dn)),
+    kindName: kind.kindName,
+    group,
+    ...parseUrls(memberUrls, model),
+    target: whole.target === undefined ? undefined : { dn: whole.target, name: intern(whole.target) },
+    definers: [...new Set(defining.filter(isStored))],
+    masked: masked.length > 0 ? masked.filter((attribute) => !group.storedAttributes.includes(attribute)) : NONE,
+    reachedIn: 0,
+    directIn: 0,
+  };
+  return { vertex, members, memberUids };
+}
+
+function parseUrls(texts: readonly string[], model: GroupModel): Pick<Vertex, 'urls' | 'urlErrors'> {
+  if (texts.length === 0) return { urls: NONE, urlErrors: NONE };
+  const urls: MemberUrl[] = [];
+  const urlErrors: string[] = [];
+  for (const text of texts) {
+    try {
+      urls.push(parseMemberUrl(text, model));
+    } catch (error) {
+      if (!(error instanceof LdapError)) throw error;
+      urlErrors.push(error.message);
+    }
+  }
+  return { urls, urlErrors };
+}
+
+function keep(bytes: Buffer): Buffer {
+  const copy = Buffer.allocUnsafeSlow(bytes.length);
+  copy.set(bytes);
+  return copy;
+}
