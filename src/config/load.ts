@@ -72,7 +72,8 @@ function unreadableFiles(input: unknown, folder: string): Problem[] {
   });
 }
 
-function reasonOf(error: unknown): string {
+/** Why a file could not be read, as words to follow its name. */
+export function reasonOf(error: unknown): string {
   const { code, syscall } = error as NodeJS.ErrnoException;
   if (code === 'ENOENT') return 'does not exist';
   if (code === 'EACCES') return 'may not be read by this user';
