@@ -1,0 +1,16 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - deployment.yaml
+  - secret.yaml
+  - disruption-budget.yaml
+  - pod-monitor.yaml
+# The generated name changes with the content, so new settings roll the pods.
+configMapGenerator:
+  - name: ldap-group-proxy-sidecar
+    files:
+      - proxy.yaml
+images:
+  - name: ldap-group-proxy
+    newName: registry.example.com/ldap-group-proxy
+    newTag: 0.1.0

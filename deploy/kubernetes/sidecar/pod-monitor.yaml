@@ -1,0 +1,16 @@
+# Needs the Prometheus Operator. Without it, take this file out of kustomization.yaml.
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata:
+  name: ldap-group-proxy-sidecar
+spec:
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: example-app
+  podMetricsEndpoints:
+    - port: ldap-admin
+      interval: 15s
+      relabelings:
+        # The alert for a proxy that cannot be scraped looks for this job name.
+        - targetLabel: job
+          replacement: ldap-group-proxy-sidecar
