@@ -3,8 +3,8 @@ import { createLogger } from '../admin/logger.ts';
 import { openDirectory } from '../app/directory.ts';
 import { loadSettings } from '../config/load.ts';
 import { type Finding, ReferenceAudit } from '../integrity/audit.ts';
-import { AUDIT_FORMATS, type AuditFormat, formatAudit } from '../integrity/audit-report.ts';
 import { Rules } from '../integrity/rules.ts';
+import { AUDIT_FORMATS, type AuditFormat, formatAudit } from './audit-report.ts';
 import { type ConfigOptions, configOption, examples, formatOption } from './options.ts';
 import { Progress } from './progress.ts';
 

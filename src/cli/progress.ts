@@ -10,28 +10,28 @@ export interface ProgressStream {
 
 /** Tells how a long command is getting on: one line rewritten on a terminal, and a line now and then elsewhere. */
 export class Progress {
-  private readonly stream: ProgressStream;
-  private timer: NodeJS.Timeout | undefined;
+  readonly #stream: ProgressStream;
+  #timer: NodeJS.Timeout | undefined;
 
   constructor(stream: ProgressStream) {
-    this.stream = stream;
+    this.#stream = stream;
   }
 
   show(describe: () => string): void {
     this.clear();
-    const { stream } = this;
+    const stream = this.#stream;
     const start = Date.now();
     const update = (): void => {
       const line = `${describe()} (${Math.floor((Date.now() - start) / 1000)} s)`;
       // The cursor is left at the start, so that a log line overwrites this one.
       stream.write(stream.isTTY ? `${ERASE_LINE}${line}\r` : `${line}\n`);
     };
-    this.timer = setInterval(update, stream.isTTY ? TERMINAL_INTERVAL : LOG_INTERVAL).unref();
+    this.#timer = setInterval(update, stream.isTTY ? TERMINAL_INTERVAL : LOG_INTERVAL).unref();
   }
 
   clear(): void {
-    if (this.timer && this.stream.isTTY) this.stream.write(ERASE_LINE);
-    clearInterval(this.timer);
-    this.timer = undefined;
+    if (this.#timer && this.#stream.isTTY) this.#stream.write(ERASE_LINE);
+    clearInterval(this.#timer);
+    this.#timer = undefined;
   }
 }

@@ -38,72 +38,72 @@ export class ReferenceAudit {
   readonly findings: Finding[] = [];
   /** LDIF records that would mend what has not been fixed. */
   readonly repairs: string[] = [];
-  private readonly service: ServiceClient;
-  private readonly rules: Rules;
-  private readonly options: AuditOptions;
-  private readonly vacancies = new LRUCache<string, boolean>({ max: MAX_CACHED_NAMES });
+  readonly #service: ServiceClient;
+  readonly #rules: Rules;
+  readonly #options: AuditOptions;
+  readonly #vacancies = new LRUCache<string, boolean>({ max: MAX_CACHED_NAMES });
 
   constructor(service: ServiceClient, rules: Rules, options: AuditOptions) {
-    this.service = service;
-    this.rules = rules;
-    this.options = options;
+    this.#service = service;
+    this.#rules = rules;
+    this.#options = options;
   }
 
   async run(): Promise<void> {
-    for (const search of allReferrers(this.rules)) {
-      await this.service.search(search, async (entry) => {
-        await this.examine(entry, search.attributes);
+    for (const search of allReferrers(this.#rules)) {
+      await this.#service.search(search, async (entry) => {
+        await this.#examine(entry, search.attributes);
         this.entries++;
       });
     }
   }
 
-  private async examine(entry: Entry, attributes: readonly string[]): Promise<void> {
-    const vacant = await this.vacantNamesIn(entry);
+  async #examine(entry: Entry, attributes: readonly string[]): Promise<void> {
+    const vacant = await this.#vacantNamesIn(entry);
     if (vacant.size === 0) return;
     // Read last: a rename is in the journal before it vacates a DN, and stays there until its references are rewritten.
-    const { schema, options } = this.rules;
+    const { schema, options } = this.#rules;
     const pending = (await peekJournal(options.logFile)).flatMap(({ dn }) => schema.dnKey(dn) ?? []);
     const isPending = (key: DnKey | undefined): boolean => !!key && pending.some((base) => isWithin(key, base));
     const awaited: Redirect = ({ dn, key }) => (vacant.has(dn) && isPending(key) ? GONE : undefined);
     const dangling: Redirect = ({ dn, key }) => (vacant.has(dn) && !isPending(key) ? GONE : undefined);
-    for (const edit of await findEdits(this.rules, entry, awaited)) {
+    for (const edit of await findEdits(this.#rules, entry, awaited)) {
       this.findings.push(findingOf('pending', entry, edit, 'awaits clean-up from the journal, by a running proxy'));
     }
 
-    const edits = await findEdits(this.rules, entry, dangling);
-    const { removed, problem } = this.options.fix ? await this.fix(entry, attributes, dangling) : NOT_FIXED;
+    const edits = await findEdits(this.#rules, entry, dangling);
+    const { removed, problem } = this.#options.fix ? await this.#fix(entry, attributes, dangling) : NOT_FIXED;
     for (const edit of edits) {
       const fixed = removed.has(identityOf(edit));
       const message = fixed || !problem ? 'names no entry' : `names no entry, and ${problem}`;
       this.findings.push({ ...findingOf('dangling', entry, edit, message), fixed });
     }
     const left = edits.filter((edit) => !removed.has(identityOf(edit)));
-    for (const step of await planSteps(this.rules, entry, left)) {
+    for (const step of await planSteps(this.#rules, entry, left)) {
       this.repairs.push(formatModify(entry.dn, step.modifications));
     }
   }
 
-  private async vacantNamesIn(entry: Entry): Promise<Set<string>> {
+  async #vacantNamesIn(entry: Entry): Promise<Set<string>> {
     const unknown = new Set<string>();
-    await findEdits(this.rules, entry, ({ dn, key }) => {
-      if (key === ROOT_KEY || key === this.rules.placeholder) return;
+    await findEdits(this.#rules, entry, ({ dn, key }) => {
+      if (key === ROOT_KEY || key === this.#rules.placeholder) return;
       this.references++;
-      if (key === undefined || !this.options.isKnown(key)) unknown.add(dn);
+      if (key === undefined || !this.#options.isKnown(key)) unknown.add(dn);
     });
     const vacant = new Set<string>();
     await mapBounded([...unknown], async (dn) => {
-      const verdict = this.vacancies.get(dn) ?? (await isVacant(this.service, dn));
-      this.vacancies.set(dn, verdict);
+      const verdict = this.#vacancies.get(dn) ?? (await isVacant(this.#service, dn));
+      this.#vacancies.set(dn, verdict);
       if (verdict) vacant.add(dn);
     });
     return vacant;
   }
 
-  private async fix(entry: Entry, attributes: readonly string[], redirect: Redirect): Promise<Fix> {
+  async #fix(entry: Entry, attributes: readonly string[], redirect: Redirect): Promise<Fix> {
     const removed = new Set<string>();
-    const mender = new Mender(this.service, this.rules, (dn, edits) => {
-      logEdits(this.options.log, dn, edits);
+    const mender = new Mender(this.#service, this.#rules, (dn, edits) => {
+      logEdits(this.#options.log, dn, edits);
       for (const edit of edits) removed.add(identityOf(edit));
     });
     try {

@@ -25,54 +25,54 @@ export type NewIntent = Omit<Intent, 'seq' | 'time' | 'origin'>;
 
 /** The deletes and renames that are not finished with, and when to work on each. */
 export class Backlog {
-  private readonly context: Context;
-  private readonly journal: Journal;
-  private readonly tasks = new Set<Task>();
-  private readonly index = new DnIndex<Task>();
-  private readonly applied = new Set<Task>();
-  private readonly doubts = new Set<Task>();
-  private readonly slots = new Slots(PARALLEL_TASKS);
-  private renameCount = 0;
-  private isStopped = false;
+  readonly #context: Context;
+  readonly #journal: Journal;
+  readonly #tasks = new Set<Task>();
+  readonly #index = new DnIndex<Task>();
+  readonly #applied = new Set<Task>();
+  readonly #doubts = new Set<Task>();
+  readonly #slots = new Slots(PARALLEL_TASKS);
+  #renameCount = 0;
+  #isStopped = false;
 
   /** Takes up what the journal holds. */
   constructor(context: Context, journal: Journal, schema: Schema) {
-    this.context = context;
-    this.journal = journal;
+    this.#context = context;
+    this.#journal = journal;
     const recovered = journal.openIntents().map(({ intent, applied }) => new Task(intent, applied, schema));
-    for (const task of recovered) this.add(task, 0);
+    for (const task of recovered) this.#add(task, 0);
   }
 
   get appliedCount(): number {
-    return this.applied.size;
+    return this.#applied.size;
   }
 
   /** The tasks for these DNs and their superiors. */
   covering(keys: readonly DnKey[]): Task[] {
-    return [...this.index.covering(keys)];
+    return [...this.#index.covering(keys)];
   }
 
   overlapping(keys: readonly DnKey[]): Task[] {
-    return [...this.index.overlapping(keys)];
+    return [...this.#index.overlapping(keys)];
   }
 
   /** Records a write that is about to be forwarded. Rejects if the journal cannot be written. */
   async begin(fields: NewIntent, schema: Schema): Promise<Task> {
-    const task = new Task(this.intentOf(fields, 'request'), false, schema);
-    await this.journal.begin(task.intent);
+    const task = new Task(this.#intentOf(fields, 'request'), false, schema);
+    await this.#journal.begin(task.intent);
     task.awaitsAnswer = true;
-    this.add(task, ANSWER_OVERDUE);
+    this.#add(task, ANSWER_OVERDUE);
     return task;
   }
 
   /** Records a change that has been made already, so it is worked on even if the journal fails. */
   observe(fields: NewIntent, schema: Schema, delay: number): Task {
-    const task = new Task(this.intentOf(fields, 'observed'), true, schema);
-    this.journal.begin(task.intent).catch((error: unknown) => {
-      this.context.log.error({ dn: fields.dn, reason: messageOf(error) }, 'cannot write the journal');
+    const task = new Task(this.#intentOf(fields, 'observed'), true, schema);
+    this.#journal.begin(task.intent).catch((error: unknown) => {
+      this.#context.log.error({ dn: fields.dn, reason: messageOf(error) }, 'cannot write the journal');
     });
-    this.journal.markApplied(task.intent.seq);
-    this.add(task, delay);
+    this.#journal.markApplied(task.intent.seq);
+    this.#add(task, delay);
     return task;
   }
 
@@ -80,15 +80,15 @@ export class Backlog {
   confirm(task: Task, delay: number): void {
     task.awaitsAnswer = false;
     task.graceEnd = undefined;
-    this.markApplied(task);
-    this.schedule(task, delay);
+    this.#markApplied(task);
+    this.#schedule(task, delay);
   }
 
   /** The answer was lost, or does not tell what happened. */
   doubt(task: Task): void {
     task.awaitsAnswer = false;
     task.graceEnd = undefined;
-    this.schedule(task, 0);
+    this.#schedule(task, 0);
   }
 
   /** The directory refused the write. Never rejects. */
@@ -126,109 +126,109 @@ export class Backlog {
   async finish(task: Task): Promise<void> {
     // An attempt that is under way may have looked before whatever the caller knows of.
     if (task.running) await task.running.catch(() => undefined);
-    await this.start(task);
+    await this.#start(task);
   }
 
   /** Makes one attempt at each task. What is left stays in the journal. */
   async drain(): Promise<void> {
-    await Promise.all([...this.tasks].map((task) => this.finishInBackground(task)));
+    await Promise.all([...this.#tasks].map((task) => this.#finishInBackground(task)));
   }
 
   stop(): void {
-    this.isStopped = true;
-    for (const task of this.tasks) clearTimeout(task.timer);
+    this.#isStopped = true;
+    for (const task of this.#tasks) clearTimeout(task.timer);
   }
 
-  private intentOf(fields: NewIntent, origin: Intent['origin']): Intent {
-    return { seq: this.journal.nextSeq(), time: Date.now(), ...fields, origin };
+  #intentOf(fields: NewIntent, origin: Intent['origin']): Intent {
+    return { seq: this.#journal.nextSeq(), time: Date.now(), ...fields, origin };
   }
 
-  private add(task: Task, delay: number): void {
-    this.tasks.add(task);
-    this.index.add(task, task.keys);
-    if (task.applied) this.applied.add(task);
-    this.schedule(task, delay);
+  #add(task: Task, delay: number): void {
+    this.#tasks.add(task);
+    this.#index.add(task, task.keys);
+    if (task.applied) this.#applied.add(task);
+    this.#schedule(task, delay);
   }
 
-  private remove(task: Task): void {
+  #remove(task: Task): void {
     clearTimeout(task.timer);
-    for (const set of [this.tasks, this.applied, this.doubts]) set.delete(task);
-    this.index.delete(task, task.keys);
+    for (const set of [this.#tasks, this.#applied, this.#doubts]) set.delete(task);
+    this.#index.delete(task, task.keys);
   }
 
-  private markApplied(task: Task): void {
-    if (task.applied || !this.tasks.has(task)) return;
+  #markApplied(task: Task): void {
+    if (task.applied || !this.#tasks.has(task)) return;
     task.applied = true;
-    this.applied.add(task);
-    this.doubts.delete(task);
-    if (task.intent.newDn !== undefined) this.renameCount++;
-    this.journal.markApplied(task.intent.seq);
+    this.#applied.add(task);
+    this.#doubts.delete(task);
+    if (task.intent.newDn !== undefined) this.#renameCount++;
+    this.#journal.markApplied(task.intent.seq);
   }
 
-  private schedule(task: Task, delay: number): void {
+  #schedule(task: Task, delay: number): void {
     clearTimeout(task.timer);
-    if (this.isStopped || !this.tasks.has(task)) return;
-    task.timer = setTimeout(() => void this.finishInBackground(task), delay).unref();
+    if (this.#isStopped || !this.#tasks.has(task)) return;
+    task.timer = setTimeout(() => void this.#finishInBackground(task), delay).unref();
   }
 
-  private async finishInBackground(task: Task): Promise<void> {
-    await this.slots.take();
-    await this.start(task).catch(() => undefined);
-    this.slots.release();
+  async #finishInBackground(task: Task): Promise<void> {
+    await this.#slots.take();
+    await this.#start(task).catch(() => undefined);
+    this.#slots.release();
   }
 
-  private start(task: Task): Promise<void> {
-    if (!this.tasks.has(task)) return Promise.resolve();
-    if (this.isStopped) return Promise.reject(new Error('the proxy is shutting down'));
-    task.running ??= this.attempt(task).finally(() => {
+  #start(task: Task): Promise<void> {
+    if (!this.#tasks.has(task)) return Promise.resolve();
+    if (this.#isStopped) return Promise.reject(new Error('the proxy is shutting down'));
+    task.running ??= this.#attempt(task).finally(() => {
       task.running = undefined;
     });
     return task.running;
   }
 
-  private async attempt(task: Task): Promise<void> {
+  async #attempt(task: Task): Promise<void> {
     try {
-      if (!task.outcome) await this.work(task);
-      if (!task.outcome) return this.schedule(task, backOff(task.attempts++, LONGEST_LOOK_PAUSE));
-      await this.journal.end(task.intent.seq);
-      this.remove(task);
+      if (!task.outcome) await this.#work(task);
+      if (!task.outcome) return this.#schedule(task, backOff(task.attempts++, LONGEST_LOOK_PAUSE));
+      await this.#journal.end(task.intent.seq);
+      this.#remove(task);
     } catch (error) {
       const { dn, newDn } = task.intent;
       const step = task.outcome ? 'cannot write the journal' : 'clean-up of references failed';
-      this.context.log.error({ dn, newDn, reason: messageOf(error) }, `${step}; it will be retried`);
-      this.context.observer?.cleanUpFailed();
-      this.schedule(task, backOff(task.attempts++, LONGEST_RETRY_PAUSE));
+      this.#context.log.error({ dn, newDn, reason: messageOf(error) }, `${step}; it will be retried`);
+      this.#context.observer?.cleanUpFailed();
+      this.#schedule(task, backOff(task.attempts++, LONGEST_RETRY_PAUSE));
       throw error;
     }
   }
 
-  private async work(task: Task): Promise<void> {
+  async #work(task: Task): Promise<void> {
     const { intent, applied } = task;
     // All start in this same turn of the event loop, so they agree on the order and none can wait for itself.
     const earlier = this.overlapping(task.keys).filter((other) => other.from !== task.from && other.precedes(task));
-    if (earlier.length > 0) await Promise.all(earlier.map((other) => this.start(other)));
-    const service = await this.context.upstream.service();
-    const rules = await this.context.rules();
+    if (earlier.length > 0) await Promise.all(earlier.map((other) => this.#start(other)));
+    const service = await this.#context.upstream.service();
+    const rules = await this.#context.rules();
     const to = await fateOf(service, intent, applied);
     if (to === undefined) {
-      if (task.applied === applied && this.hasWaitedEnough(task)) task.outcome = [];
+      if (task.applied === applied && this.#hasWaitedEnough(task)) task.outcome = [];
       return;
     }
     const relocations = await relocationsOf(service, intent, applied, to);
-    if (isAsIntended(rules.schema, intent, to)) this.markApplied(task);
+    if (isAsIntended(rules.schema, intent, to)) this.#markApplied(task);
     task.hasLeft = true;
-    for (const each of relocations) await cleanUp(this.context, service, rules, each, () => this.renameCount);
+    for (const each of relocations) await cleanUp(this.#context, service, rules, each, () => this.#renameCount);
     task.outcome = relocations;
   }
 
   /** The grace period runs from the first look, so time without a directory does not use it up. */
-  private hasWaitedEnough(task: Task): boolean {
+  #hasWaitedEnough(task: Task): boolean {
     if (task.intent.origin === 'observed') return true;
-    if (!task.applied && this.doubts.add(task).size > MAX_DOUBTS) return true;
-    task.graceEnd ??= performance.now() + this.context.options.gracePeriod;
+    if (!task.applied && this.#doubts.add(task).size > MAX_DOUBTS) return true;
+    task.graceEnd ??= performance.now() + this.#context.options.gracePeriod;
     if (task.awaitsAnswer || performance.now() < task.graceEnd) return false;
     const level = task.applied ? 'warn' : 'info';
-    this.context.log[level]({ dn: task.intent.dn }, 'a delete or rename has not taken effect; references are kept');
+    this.#context.log[level]({ dn: task.intent.dn }, 'a delete or rename has not taken effect; references are kept');
     return true;
   }
 }

@@ -12,25 +12,25 @@ const MAX_ANCESTORS_TRIED = 16;
 
 /** The directory as the author of a write sees it. Whatever a refusal tells must come from here. */
 export class ClientView {
-  private readonly channel: Channel;
-  private readonly controls: readonly Control[];
+  readonly #channel: Channel;
+  readonly #controls: readonly Control[];
 
   constructor(channel: Channel, writeControls: readonly Control[]) {
-    this.channel = channel;
+    this.#channel = channel;
     const revealing = writeControls.filter(
       ({ oid }) => oid === ControlOid.manageDsaIt || oid === ControlOid.showDeleted,
     );
-    this.controls = [...authorizationControls(writeControls), ...revealing];
+    this.#controls = [...authorizationControls(writeControls), ...revealing];
   }
 
   /** The entry's DN as the directory spells it; undefined if it is missing, hidden or fails the filter. */
   async resolve(dn: string, filter: Filter = ANY_ENTRY): Promise<string | undefined> {
-    return (await readEntryAt(this.channel, dn, NO_ATTRIBUTES, { filter, controls: this.controls }))?.dn;
+    return (await readEntryAt(this.#channel, dn, NO_ATTRIBUTES, { filter, controls: this.#controls }))?.dn;
   }
 
   async read(dn: string, attributes: readonly string[]): Promise<Entry | undefined> {
     const read = (at: string, wanted: readonly string[]): Promise<Entry | undefined> =>
-      readEntryAt(this.channel, at, wanted, { controls: this.controls });
+      readEntryAt(this.#channel, at, wanted, { controls: this.#controls });
     const entry = await read(dn, attributes);
     return entry && completeRanges(entry, (at, description) => read(at, [description]));
   }
@@ -41,15 +41,15 @@ export class ClientView {
    */
   async require(dn: string, schema: Schema): Promise<string | undefined> {
     const request = { baseObject: dn, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES } as const;
-    const { entries, result } = await searchEntries(this.channel, request, this.controls);
+    const { entries, result } = await searchEntries(this.#channel, request, this.#controls);
     if (entries[0]) return entries[0].dn;
     if (result.code === ResultCode.referral || result.code === ResultCode.invalidDNSyntax) return undefined;
     if (result.code !== ResultCode.success && !meansAbsent(result.code)) throw LdapError.from(result);
-    const matchedDn = schema.dnKey(dn) === undefined ? undefined : await this.visibleAncestor(dn);
+    const matchedDn = schema.dnKey(dn) === undefined ? undefined : await this.#visibleAncestor(dn);
     throw new LdapError(ResultCode.noSuchObject, 'no such object', { code: ResultCode.noSuchObject, matchedDn });
   }
 
-  private async visibleAncestor(dn: string): Promise<string | undefined> {
+  async #visibleAncestor(dn: string): Promise<string | undefined> {
     let above = parentDn(dn);
     for (let tried = 0; above !== '' && tried < MAX_ANCESTORS_TRIED; tried++, above = parentDn(above)) {
       const found = await this.resolve(above);

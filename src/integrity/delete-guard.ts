@@ -1,9 +1,10 @@
+import { covers } from '../groups/bases.ts';
 import { type DnKey, isWithin } from '../ldap/dn.ts';
 import type { SearchRequest } from '../ldap/requests.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
 import { findEdits } from './edits.ts';
 import { allReferrers, referrersTo, virtualGroups } from './referrers.ts';
-import { covers, type Rules } from './rules.ts';
+import type { Rules } from './rules.ts';
 import type { Redirect } from './values.ts';
 
 export interface Doomed {

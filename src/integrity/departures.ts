@@ -31,38 +31,38 @@ interface Route {
 
 /** Takes deletes and renames through the journal. */
 export class Departures {
-  private readonly context: Context;
-  private readonly backlog: Backlog;
-  private readonly turns: Turns;
-  private readonly startTime = performance.now();
+  readonly #context: Context;
+  readonly #backlog: Backlog;
+  readonly #turns: Turns;
+  readonly #startTime = performance.now();
 
   constructor(context: Context, backlog: Backlog, turns: Turns) {
-    this.context = context;
-    this.backlog = backlog;
-    this.turns = turns;
+    this.#context = context;
+    this.#backlog = backlog;
+    this.#turns = turns;
   }
 
   async write(write: Departing): Promise<Message> {
-    const route = await this.routeOf(write);
+    const route = await this.#routeOf(write);
     if (!route) return write.forward();
     const moves = route.to ? [route.from, route.to] : [route.from];
-    const { response, task } = await this.turns.run({ moves, uses: [] }, async (turn) => {
-      await this.backlog.clear(this.backlog.overlapping(moves), turn.deadline);
-      await this.refuseDoubtfulDestination(write, route, turn);
-      return this.forward(write, route, turn);
+    const { response, task } = await this.#turns.run({ moves, uses: [] }, async (turn) => {
+      await this.#backlog.clear(this.#backlog.overlapping(moves), turn.deadline);
+      await this.#refuseDoubtfulDestination(write, route, turn);
+      return this.#forward(write, route, turn);
     });
     if (!task) return response;
-    this.warnOfDeclared(write.rules, route);
+    this.#warnOfDeclared(write.rules, route);
     // A backlog that grows faster than the interval clears it makes its writers wait.
-    if (this.context.options.updateInterval > 0 && this.backlog.appliedCount < MAX_APPLIED / 2) return response;
-    return this.backlog.finish(task).then(
+    if (this.#context.options.updateInterval > 0 && this.#backlog.appliedCount < MAX_APPLIED / 2) return response;
+    return this.#backlog.finish(task).then(
       () => response,
       () => withDiagnostic(response, "done, but references are not cleaned up yet; the proxy's log says why"),
     );
   }
 
   /** Asked as the client, so that nothing which follows can tell it of an entry that it cannot read. */
-  private async routeOf({ request, client, rules: { schema } }: Departing): Promise<Route | undefined> {
+  async #routeOf({ request, client, rules: { schema } }: Departing): Promise<Route | undefined> {
     const dn = await client.require(request.dn, schema);
     const from = dn === undefined ? undefined : schema.dnKey(dn);
     if (dn === undefined || !from) return undefined;
@@ -70,7 +70,7 @@ export class Departures {
     let { newSuperior } = request;
     // Active Directory takes forms such as <GUID=...>, which only it can resolve.
     if (newSuperior !== undefined && schema.dnKey(newSuperior) === undefined) {
-      newSuperior = (await sightAt(await this.context.upstream.service(), newSuperior))?.dn ?? newSuperior;
+      newSuperior = (await sightAt(await this.#context.upstream.service(), newSuperior))?.dn ?? newSuperior;
     }
     const newDn = newDnOf({ ...request, dn, newSuperior });
     const to = schema.dnKey(newDn) || undefined;
@@ -78,43 +78,39 @@ export class Departures {
   }
 
   /** A rename onto an entry that a lost delete may yet remove could only succeed out of order. */
-  private async refuseDoubtfulDestination(
-    { client }: Departing,
-    { from, newDn, to }: Route,
-    turn: Turn,
-  ): Promise<void> {
-    if (!to || to === from || !this.backlog.covering([to]).some((task) => task.from === to)) return;
+  async #refuseDoubtfulDestination({ client }: Departing, { from, newDn, to }: Route, turn: Turn): Promise<void> {
+    if (!to || to === from || !this.#backlog.covering([to]).some((task) => task.from === to)) return;
     if ((await turn.allow(client.resolve(newDn as string))) === undefined) return;
     throw new LdapError(ResultCode.entryAlreadyExists, 'an entry with the new DN exists');
   }
 
   /** Gives a task only if the directory made the change. */
-  private async forward(write: Departing, route: Route, turn: Turn): Promise<{ response: Message; task?: Task }> {
-    const { fields, isTraceable } = await this.inspect(write, route, turn);
-    const task = isTraceable ? await this.record(fields, write.rules) : undefined;
+  async #forward(write: Departing, route: Route, turn: Turn): Promise<{ response: Message; task?: Task }> {
+    const { fields, isTraceable } = await this.#inspect(write, route, turn);
+    const task = isTraceable ? await this.#record(fields, write.rules) : undefined;
     const response = await turn.allow(write.forward()).catch((error: unknown) => {
-      if (task) this.backlog.doubt(task);
+      if (task) this.#backlog.doubt(task);
       throw error;
     });
     const verdict = verdictOf(response);
     if (verdict === 'applied') {
       if (!task || task.outcome)
-        return { response, task: this.backlog.observe(fields, write.rules.schema, this.delay()) };
-      this.backlog.confirm(task, this.delay());
+        return { response, task: this.#backlog.observe(fields, write.rules.schema, this.#delay()) };
+      this.#backlog.confirm(task, this.#delay());
       return { response, task };
     }
-    if (task && verdict === 'refused') await this.backlog.cancel(task);
-    else if (task) this.backlog.doubt(task);
+    if (task && verdict === 'refused') await this.#backlog.cancel(task);
+    else if (task) this.#backlog.doubt(task);
     return { response };
   }
 
   /** `isTraceable` says whether the directory could later be asked what became of the entry. */
-  private async inspect(
+  async #inspect(
     { request, controls, rules }: Departing,
     { dn, from, newDn, to }: Route,
     turn: Turn,
   ): Promise<{ fields: NewIntent; isTraceable: boolean }> {
-    const service = await this.context.upstream.service();
+    const service = await this.#context.upstream.service();
     const takesSubtree = request.type === 'modifyDn' || findControl(controls, ControlOid.treeDelete) !== undefined;
     const [entry, subtree] = await Promise.all([
       sightAt(service, request.dn),
@@ -125,7 +121,7 @@ export class Departures {
     const doomed = { dn, key: from, subtree };
     const obstacle = request.type === 'delete' && (await turn.allow(obstacleTo(service, rules, doomed)));
     if (obstacle) {
-      this.context.observer?.referenceRefused();
+      this.#context.observer?.referenceRefused();
       throw new LdapError(ResultCode.constraintViolation, obstacle);
     }
     const fields = { dn: entry?.dn ?? dn, id: entry?.id, newDn, subtree: entry ? subtree : takesSubtree };
@@ -134,14 +130,14 @@ export class Departures {
     return { fields, isTraceable: entry !== undefined && !hasDouble };
   }
 
-  private async record(fields: NewIntent, { schema }: Rules): Promise<Task> {
-    if (this.backlog.appliedCount >= MAX_APPLIED) {
+  async #record(fields: NewIntent, { schema }: Rules): Promise<Task> {
+    if (this.#backlog.appliedCount >= MAX_APPLIED) {
       throw busy(`${MAX_APPLIED} deletes and renames await clean-up; the proxy's log says why`);
     }
     try {
-      return await this.backlog.begin(fields, schema);
+      return await this.#backlog.begin(fields, schema);
     } catch (error) {
-      const { log, options } = this.context;
+      const { log, options } = this.#context;
       log.error(
         { file: options.logFile, reason: messageOf(error) },
         'cannot write the journal, so a write was refused',
@@ -151,18 +147,18 @@ export class Departures {
   }
 
   /** Until the next tick of the update interval. */
-  private delay(): number {
-    const interval = this.context.options.updateInterval;
-    return interval === 0 ? 0 : Math.min(interval - ((performance.now() - this.startTime) % interval), MAX_DELAY);
+  #delay(): number {
+    const interval = this.#context.options.updateInterval;
+    return interval === 0 ? 0 : Math.min(interval - ((performance.now() - this.#startTime) % interval), MAX_DELAY);
   }
 
-  private warnOfDeclared({ groups, schema }: Rules, { dn, from }: Route): void {
+  #warnOfDeclared({ groups, schema }: Rules, { dn, from }: Route): void {
     const isAffected = (name: string | undefined): boolean => {
       const key = name === undefined ? undefined : schema.dnKey(name);
       return key !== undefined && isWithin(key, from);
     };
     for (const group of groups.declared.filter((each) => isAffected(each.dn) || isAffected(each.target))) {
-      this.context.log.warn(
+      this.#context.log.warn(
         { dn, group: group.dn },
         'groups.declared names an entry that has gone; update the settings',
       );

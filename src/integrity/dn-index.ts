@@ -4,19 +4,19 @@ const MAX_DEPTH = 32;
 
 /** Items filed under DNs, to be found from above or below in the tree. */
 export class DnIndex<T> {
-  private readonly at = new Map<DnKey, Set<T>>();
+  readonly #at = new Map<DnKey, Set<T>>();
   /** Under each DN, the items filed there or anywhere beneath. */
-  private readonly beneath = new Map<DnKey, Set<T>>();
+  readonly #beneath = new Map<DnKey, Set<T>>();
 
   get isEmpty(): boolean {
-    return this.at.size === 0;
+    return this.#at.size === 0;
   }
 
   add(item: T, keys: readonly DnKey[]): void {
     for (const key of keys.map(shortened)) {
-      file(this.at, key, item);
+      file(this.#at, key, item);
       for (let above: DnKey | undefined = key; above !== undefined; above = parentKey(above)) {
-        if (!file(this.beneath, above, item)) break;
+        if (!file(this.#beneath, above, item)) break;
       }
     }
   }
@@ -24,9 +24,9 @@ export class DnIndex<T> {
   /** Takes the same keys as `add` did. */
   delete(item: T, keys: readonly DnKey[]): void {
     for (const key of keys.map(shortened)) {
-      unfile(this.at, key, item);
+      unfile(this.#at, key, item);
       for (let above: DnKey | undefined = key; above !== undefined; above = parentKey(above)) {
-        if (!unfile(this.beneath, above, item)) break;
+        if (!unfile(this.#beneath, above, item)) break;
       }
     }
   }
@@ -36,7 +36,7 @@ export class DnIndex<T> {
     if (this.isEmpty) return found;
     for (const key of keys.map(shortened)) {
       for (let above: DnKey | undefined = key; above !== undefined; above = parentKey(above)) {
-        for (const item of this.at.get(above) ?? []) found.add(item);
+        for (const item of this.#at.get(above) ?? []) found.add(item);
       }
     }
     return found;
@@ -44,7 +44,7 @@ export class DnIndex<T> {
 
   /** The items at these DNs or beneath them. */
   within(keys: readonly DnKey[], found: Set<T> = new Set()): Set<T> {
-    for (const key of keys.map(shortened)) for (const item of this.beneath.get(key) ?? []) found.add(item);
+    for (const key of keys.map(shortened)) for (const item of this.#beneath.get(key) ?? []) found.add(item);
     return found;
   }
 

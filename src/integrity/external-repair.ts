@@ -13,48 +13,48 @@ const SETTLING_TIME = 2000;
 /** Cleans up after deletes and renames that bypassed the proxy, unless there are suspiciously many. */
 export class ExternalRepair {
   isHalted = false;
-  private readonly context: Context;
-  private readonly backlog: Backlog;
-  private recent: { readonly time: number; readonly task: Task }[] = [];
+  readonly #context: Context;
+  readonly #backlog: Backlog;
+  #recent: { readonly time: number; readonly task: Task }[] = [];
 
   constructor(context: Context, backlog: Backlog) {
-    this.context = context;
-    this.backlog = backlog;
+    this.#context = context;
+    this.#backlog = backlog;
   }
 
   take(departures: readonly Departure[], schema: Schema): void {
     if (this.isHalted) return;
     const time = performance.now();
-    this.recent = this.recent.filter((each) => time - each.time < WINDOW);
-    const news = departures.filter((departure) => this.isNews(departure, schema));
-    const count = this.recent.length + news.length;
-    if (count > this.context.options.repairLimit) {
-      this.halt(count);
+    this.#recent = this.#recent.filter((each) => time - each.time < WINDOW);
+    const news = departures.filter((departure) => this.#isNews(departure, schema));
+    const count = this.#recent.length + news.length;
+    if (count > this.#context.options.repairLimit) {
+      this.#halt(count);
       return;
     }
     for (const { id, from, to } of news) {
-      const task = this.backlog.observe({ dn: from, id, newDn: to, subtree: false }, schema, SETTLING_TIME);
-      this.recent.push({ time, task });
+      const task = this.#backlog.observe({ dn: from, id, newDn: to, subtree: false }, schema, SETTLING_TIME);
+      this.#recent.push({ time, task });
     }
   }
 
   /** The feed reports the proxy's own writes too. */
-  private isNews({ id, from }: Departure, schema: Schema): boolean {
+  #isNews({ id, from }: Departure, schema: Schema): boolean {
     const key = schema.dnKey(from);
     if (!key) return false;
     const explains = ({ intent, from: top }: Task): boolean =>
       key === top ? intent.id === id : intent.subtree && isWithin(key, top);
-    return !this.backlog.covering([key]).some(explains);
+    return !this.#backlog.covering([key]).some(explains);
   }
 
-  private halt(count: number): void {
+  #halt(count: number): void {
     this.isHalted = true;
-    this.context.log.error(
-      { count, limit: this.context.options.repairLimit },
+    this.#context.log.error(
+      { count, limit: this.#context.options.repairLimit },
       'too many entries left within a minute, so repair-external-changes is halted; ' +
         "check the service account's access, run audit, and restart the proxy",
     );
-    for (const { task } of this.recent) if (!task.hasLeft) void this.backlog.abandon(task);
-    this.recent = [];
+    for (const { task } of this.#recent) if (!task.hasLeft) void this.#backlog.abandon(task);
+    this.#recent = [];
   }
 }

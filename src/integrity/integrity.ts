@@ -45,15 +45,15 @@ interface Parts {
 
 /** Referential integrity: checks the references that writes store, and maintains them across deletes and renames. */
 export class Integrity {
-  private readonly context: Context;
-  private readonly groups: GroupOptions;
-  private readonly writes = new Set<Promise<Message>>();
-  private opening: Promise<void> | undefined;
-  private closing: Promise<void> | undefined;
-  private journal: Journal | undefined;
-  private knownRules: Rules | undefined;
-  private parts: Parts | undefined;
-  private recoveryTimer: NodeJS.Timeout | undefined;
+  readonly #context: Context;
+  readonly #groups: GroupOptions;
+  readonly #writes = new Set<Promise<Message>>();
+  #opening: Promise<void> | undefined;
+  #closing: Promise<void> | undefined;
+  #journal: Journal | undefined;
+  #knownRules: Rules | undefined;
+  #parts: Parts | undefined;
+  #recoveryTimer: NodeJS.Timeout | undefined;
 
   constructor(
     options: IntegrityOptions,
@@ -63,22 +63,22 @@ export class Integrity {
     log: Logger,
     observer?: IntegrityObserver,
   ) {
-    this.groups = groups;
-    this.context = { options, upstream, graph, log, observer, rules: () => this.rules() };
+    this.#groups = groups;
+    this.#context = { options, upstream, graph, log, observer, rules: () => this.#rules() };
   }
 
   /** Locks and reads the journal. Recovery goes on in the background, once the directory answers. */
   open(): Promise<void> {
-    this.opening ??= this.openJournal().catch((error: unknown) => {
-      this.opening = undefined;
+    this.#opening ??= this.#openJournal().catch((error: unknown) => {
+      this.#opening = undefined;
       throw error;
     });
-    return this.opening;
+    return this.#opening;
   }
 
   /** Throws if the settings do not suit this directory. */
   validate(capabilities: Capabilities): void {
-    this.rulesFor(capabilities);
+    this.#rulesFor(capabilities);
   }
 
   /** Calls `forward` at most once. Resolves with the response for the client, or throws an `LdapError` that refuses. */
@@ -88,110 +88,111 @@ export class Integrity {
     client: Channel,
     forward: () => Promise<Message>,
   ): Promise<Message> {
-    const writing = this.dispatch(request, controls, client, forward);
-    this.writes.add(writing);
+    const writing = this.#dispatch(request, controls, client, forward);
+    this.#writes.add(writing);
     try {
       return await writing;
     } finally {
-      this.writes.delete(writing);
+      this.#writes.delete(writing);
     }
   }
 
   /** Takes note of entries that the change feed saw leave. */
   repair(departures: readonly Departure[]): void {
-    const { options, upstream } = this.context;
+    const { options, upstream } = this.#context;
     const schema = upstream.capabilities?.schema;
-    if (!options.repairExternalChanges || !schema || !this.journal || this.closing) return;
-    this.partsFor(schema).externalRepair.take(departures, schema);
+    if (!options.repairExternalChanges || !schema || !this.#journal || this.#closing) return;
+    this.#partsFor(schema).externalRepair.take(departures, schema);
   }
 
   backlog(): BacklogStatus {
-    const open = this.journal?.openIntents() ?? [];
+    const open = this.#journal?.openIntents() ?? [];
     const age = open[0] ? Math.max(0, Date.now() - open[0].intent.time) : 0;
-    return { records: open.length, oldestSeconds: age / 1000, repairHalted: !!this.parts?.externalRepair.isHalted };
+    return { records: open.length, oldestSeconds: age / 1000, repairHalted: !!this.#parts?.externalRepair.isHalted };
   }
 
   /** Finishes what it can within the time given. The rest stays in the journal for the next start. */
   close(deadlineMs: number): Promise<void> {
-    this.closing ??= this.shutDown(performance.now() + deadlineMs);
-    return this.closing;
+    this.#closing ??= this.#shutDown(performance.now() + deadlineMs);
+    return this.#closing;
   }
 
-  private async openJournal(): Promise<void> {
-    const { options, log } = this.context;
-    this.journal = await Journal.open(options.logFile, log);
+  async #openJournal(): Promise<void> {
+    const { options, log } = this.#context;
+    this.#journal = await Journal.open(options.logFile, log);
     const { records } = this.backlog();
     if (records === 0) return;
     log.info({ records }, 'resuming the clean-up that the journal holds');
-    void this.recover(0);
+    void this.#recover(0);
   }
 
-  private async recover(attempts: number): Promise<void> {
+  async #recover(attempts: number): Promise<void> {
     try {
-      this.partsFor((await this.rules()).schema);
+      this.#partsFor((await this.#rules()).schema);
     } catch (error) {
-      if (this.closing) return;
-      if (attempts === 0) this.context.log.warn({ reason: messageOf(error) }, 'clean-up waits for the directory');
+      if (this.#closing) return;
+      if (attempts === 0) this.#context.log.warn({ reason: messageOf(error) }, 'clean-up waits for the directory');
       const pause = backOff(attempts, LONGEST_RECOVERY_PAUSE);
-      this.recoveryTimer = setTimeout(() => void this.recover(attempts + 1), pause).unref();
+      this.#recoveryTimer = setTimeout(() => void this.#recover(attempts + 1), pause).unref();
     }
   }
 
-  private async dispatch(
+  async #dispatch(
     request: WriteRequest,
     controls: readonly Control[],
     client: Channel,
     forward: () => Promise<Message>,
   ): Promise<Message> {
-    if (this.closing) throw shuttingDown();
-    const rules = await this.rules();
-    const { departures, referenceWrites } = this.partsFor(rules.schema);
+    if (this.#closing) throw shuttingDown();
+    const rules = await this.#rules();
+    const { departures, referenceWrites } = this.#partsFor(rules.schema);
     const write = { controls, client: new ClientView(client, controls), rules, forward };
     if (request.type === 'add' || request.type === 'modify') return referenceWrites.write({ ...write, request });
     return departures.write({ ...write, request });
   }
 
-  private async rules(): Promise<Rules> {
-    const { upstream } = this.context;
-    return this.rulesFor(upstream.capabilities ?? (await upstream.service()).capabilities);
+  async #rules(): Promise<Rules> {
+    const { upstream } = this.#context;
+    return this.#rulesFor(upstream.capabilities ?? (await upstream.service()).capabilities);
   }
 
-  private rulesFor(capabilities: Capabilities): Rules {
-    if (this.knownRules?.capabilities !== capabilities) {
-      this.knownRules = new Rules(this.context.options, this.groups, capabilities);
+  #rulesFor(capabilities: Capabilities): Rules {
+    if (this.#knownRules?.capabilities !== capabilities) {
+      this.#knownRules = new Rules(this.#context.options, this.#groups, capabilities);
     }
-    return this.knownRules;
+    return this.#knownRules;
   }
 
   /** The first call takes up the journal's records, so no write can come before them. */
-  private partsFor(schema: Schema): Parts {
-    if (this.parts) return this.parts;
-    const { context, journal } = this;
-    if (this.closing) throw shuttingDown();
+  #partsFor(schema: Schema): Parts {
+    if (this.#parts) return this.#parts;
+    const context = this.#context;
+    const journal = this.#journal;
+    if (this.#closing) throw shuttingDown();
     if (!journal) throw new LdapError(ResultCode.unavailable, 'the journal is not open yet');
     const backlog = new Backlog(context, journal, schema);
     const rechecks = new Rechecks(context, backlog);
     const turns = new Turns();
-    this.parts = {
+    this.#parts = {
       backlog,
       rechecks,
       departures: new Departures(context, backlog, turns),
       referenceWrites: new ReferenceWrites(context, backlog, turns, rechecks),
       externalRepair: new ExternalRepair(context, backlog),
     };
-    return this.parts;
+    return this.#parts;
   }
 
-  private async shutDown(deadline: number): Promise<void> {
-    await this.opening?.catch(() => undefined);
-    clearTimeout(this.recoveryTimer);
-    const drain = (): Promise<unknown> => Promise.all([this.parts?.backlog.drain(), this.parts?.rechecks.drain()]);
-    await settlesBy(deadline, Promise.allSettled(this.writes).then(drain));
-    this.parts?.backlog.stop();
-    this.parts?.rechecks.stop();
-    await this.journal?.close();
+  async #shutDown(deadline: number): Promise<void> {
+    await this.#opening?.catch(() => undefined);
+    clearTimeout(this.#recoveryTimer);
+    const drain = (): Promise<unknown> => Promise.all([this.#parts?.backlog.drain(), this.#parts?.rechecks.drain()]);
+    await settlesBy(deadline, Promise.allSettled(this.#writes).then(drain));
+    this.#parts?.backlog.stop();
+    this.#parts?.rechecks.stop();
+    await this.#journal?.close();
     const { records } = this.backlog();
-    if (records > 0) this.context.log.warn({ records }, 'clean-up is left in the journal for the next start');
+    if (records > 0) this.#context.log.warn({ records }, 'clean-up is left in the journal for the next start');
   }
 }
 

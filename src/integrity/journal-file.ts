@@ -18,33 +18,33 @@ export class JournalFile {
     }
   }
 
-  private readonly path: string;
-  private handle: FileHandle;
+  readonly #path: string;
+  #handle: FileHandle;
   length: number;
 
   private constructor(path: string, handle: FileHandle, length: number) {
-    this.path = path;
-    this.handle = handle;
+    this.#path = path;
+    this.#handle = handle;
     this.length = length;
   }
 
   read(): Promise<Buffer> {
-    return this.handle.readFile();
+    return this.#handle.readFile();
   }
 
   /** False once something else, such as log rotation, has moved, removed or cut the file. */
   async isIntact(): Promise<boolean> {
-    const [held, named] = await Promise.all([this.handle.stat(), stat(this.path).catch(() => undefined)]);
+    const [held, named] = await Promise.all([this.#handle.stat(), stat(this.#path).catch(() => undefined)]);
     return held.ino === named?.ino && held.size === this.length;
   }
 
   async append(bytes: Buffer, durable: boolean): Promise<void> {
     try {
-      await writeAt(this.handle, bytes, this.length);
-      if (durable) await this.handle.datasync();
+      await writeAt(this.#handle, bytes, this.length);
+      if (durable) await this.#handle.datasync();
     } catch (error) {
       // Should this fail too, the file is no longer intact and will be replaced.
-      await this.handle.truncate(this.length).catch(() => undefined);
+      await this.#handle.truncate(this.length).catch(() => undefined);
       throw error;
     }
     this.length += bytes.length;
@@ -52,33 +52,33 @@ export class JournalFile {
 
   /** Needs no free space. */
   async truncate(length: number): Promise<void> {
-    await this.handle.truncate(length);
-    await this.handle.datasync();
+    await this.#handle.truncate(length);
+    await this.#handle.datasync();
     this.length = length;
   }
 
   /** After a crash the file has either its old contents or these. */
   async replace(bytes: Buffer): Promise<void> {
-    const aside = `${this.path}.new`;
+    const aside = `${this.#path}.new`;
     const handle = await open(aside, 'w', MODE);
     try {
       await writeAt(handle, bytes, 0);
       await handle.datasync();
-      await rename(aside, this.path);
-      await syncFolderOf(this.path);
+      await rename(aside, this.#path);
+      await syncFolderOf(this.#path);
     } catch (error) {
       await handle.close();
       await rm(aside, { force: true });
       throw error;
     }
-    const previous = this.handle;
-    this.handle = handle;
+    const previous = this.#handle;
+    this.#handle = handle;
     this.length = bytes.length;
     await previous.close();
   }
 
   close(): Promise<void> {
-    return this.handle.close();
+    return this.#handle.close();
   }
 }
 

@@ -48,84 +48,84 @@ export class Journal {
     }
   }
 
-  private readonly file: JournalFile;
-  private readonly unlock: Unlock;
-  private readonly open: Map<number, OpenIntent>;
-  private lastSeq: number;
-  private compactionLength = MIN_COMPACTION_LENGTH;
-  private waiting: Batch | undefined;
-  private idle: Promise<unknown> = Promise.resolve();
-  private closed: Promise<void> | undefined;
+  readonly #file: JournalFile;
+  readonly #unlock: Unlock;
+  readonly #open: Map<number, OpenIntent>;
+  #lastSeq: number;
+  #compactionLength = MIN_COMPACTION_LENGTH;
+  #waiting: Batch | undefined;
+  #idle: Promise<unknown> = Promise.resolve();
+  #closed: Promise<void> | undefined;
 
   private constructor(file: JournalFile, unlock: Unlock, open: Map<number, OpenIntent>, lastSeq: number) {
-    this.file = file;
-    this.unlock = unlock;
-    this.open = open;
-    this.lastSeq = lastSeq;
+    this.#file = file;
+    this.#unlock = unlock;
+    this.#open = open;
+    this.#lastSeq = lastSeq;
   }
 
   openIntents(): OpenIntent[] {
-    return [...this.open.values()];
+    return [...this.#open.values()];
   }
 
   nextSeq(): number {
-    return ++this.lastSeq;
+    return ++this.#lastSeq;
   }
 
   /** Resolves once the intent is on disk. */
   begin(intent: Intent): Promise<void> {
-    return this.append({ type: 'intent', ...intent });
+    return this.#append({ type: 'intent', ...intent });
   }
 
   /** Only spares recovery some work, so it may be lost. */
   markApplied(seq: number): void {
-    this.append({ type: 'applied', seq }).catch(() => undefined);
+    this.#append({ type: 'applied', seq }).catch(() => undefined);
   }
 
   /** Resolves once no restart can take the intent up again. */
   end(seq: number): Promise<void> {
-    return this.append({ type: 'done', seq });
+    return this.#append({ type: 'done', seq });
   }
 
   close(): Promise<void> {
-    this.closed ??= this.idle.then(() => this.file.close()).finally(this.unlock);
-    return this.closed;
+    this.#closed ??= this.#idle.then(() => this.#file.close()).finally(this.#unlock);
+    return this.#closed;
   }
 
-  private append(record: JournalRecord): Promise<void> {
-    if (this.closed) return Promise.reject(new JournalError('the journal is closed'));
-    if (!this.waiting) {
+  #append(record: JournalRecord): Promise<void> {
+    if (this.#closed) return Promise.reject(new JournalError('the journal is closed'));
+    if (!this.#waiting) {
       const records: JournalRecord[] = [];
-      const written = this.idle.then(() => {
-        this.waiting = undefined;
-        return this.write(records);
+      const written = this.#idle.then(() => {
+        this.#waiting = undefined;
+        return this.#write(records);
       });
-      this.waiting = { records, written };
-      this.idle = written.catch(() => undefined);
+      this.#waiting = { records, written };
+      this.#idle = written.catch(() => undefined);
     }
-    this.waiting.records.push(record);
-    return this.waiting.written;
+    this.#waiting.records.push(record);
+    return this.#waiting.written;
   }
 
-  private async write(records: readonly JournalRecord[]): Promise<void> {
-    for (const record of records) applyRecord(this.open, record);
+  async #write(records: readonly JournalRecord[]): Promise<void> {
+    for (const record of records) applyRecord(this.#open, record);
     try {
-      if (!(await this.file.isIntact())) return await this.compact();
-      if (this.open.size === 0) return await this.file.truncate(JOURNAL_HEADER.length);
+      if (!(await this.#file.isIntact())) return await this.#compact();
+      if (this.#open.size === 0) return await this.#file.truncate(JOURNAL_HEADER.length);
       const durable = records.some(({ type }) => type !== 'applied');
-      await this.file.append(Buffer.concat(records.map(encodeRecord)), durable);
+      await this.#file.append(Buffer.concat(records.map(encodeRecord)), durable);
     } catch (error) {
       // A `done` stays in memory, so that the last one can empty the file even on a full disk.
-      for (const record of records) if (record.type === 'intent') this.open.delete(record.seq);
+      for (const record of records) if (record.type === 'intent') this.#open.delete(record.seq);
       throw error;
     }
     // The records are safe whether or not there is room for a second copy.
-    if (this.file.length > this.compactionLength) await this.compact().catch(() => undefined);
+    if (this.#file.length > this.#compactionLength) await this.#compact().catch(() => undefined);
   }
 
-  private async compact(): Promise<void> {
-    await this.file.replace(encodeJournal(this.open.values()));
-    this.compactionLength = Math.max(MIN_COMPACTION_LENGTH, 2 * this.file.length);
+  async #compact(): Promise<void> {
+    await this.#file.replace(encodeJournal(this.#open.values()));
+    this.#compactionLength = Math.max(MIN_COMPACTION_LENGTH, 2 * this.#file.length);
   }
 }
 

@@ -26,14 +26,14 @@ export type OnMended = (dn: string, edits: readonly Edit[]) => void;
 
 /** Removes and rewrites references in entries, as the service account. */
 export class Mender {
-  private readonly service: ServiceClient;
-  private readonly rules: Rules;
-  private readonly onMended: OnMended;
+  readonly #service: ServiceClient;
+  readonly #rules: Rules;
+  readonly #onMended: OnMended;
 
   constructor(service: ServiceClient, rules: Rules, onMended: OnMended) {
-    this.service = service;
-    this.rules = rules;
-    this.onMended = onMended;
+    this.#service = service;
+    this.#rules = rules;
+    this.#onMended = onMended;
   }
 
   /** `entry` is as read with `attributes`, which include `objectClass`. False if it has left its DN since. */
@@ -42,32 +42,32 @@ export class Mender {
     let violations = 0;
     for (let attempt = 1; current; attempt++) {
       // One violation may be a race for the last value. A second means that the schema hides a requirement.
-      const refusal = await this.apply(current, await this.editsFor(current, mending), violations > 1);
+      const refusal = await this.#apply(current, await this.#editsFor(current, mending), violations > 1);
       if (!refusal) return true;
       if (refusal.code === ResultCode.noSuchObject) return false;
       if (!OUTDATED.includes(refusal.code) || attempt === MAX_ATTEMPTS) throw new MendError(entry.dn, refusal);
       if (refusal.code === ResultCode.objectClassViolation) violations++;
-      current = await this.service.read(entry.dn, attributes);
+      current = await this.#service.read(entry.dn, attributes);
     }
     return false;
   }
 
-  private async editsFor(entry: Entry, { redirect, onlyDangling }: Mending): Promise<Edit[]> {
-    const edits = await findEdits(this.rules, entry, redirect);
+  async #editsFor(entry: Entry, { redirect, onlyDangling }: Mending): Promise<Edit[]> {
+    const edits = await findEdits(this.#rules, entry, redirect);
     if (!onlyDangling) return edits;
     const dangles = await mapBounded(edits, async ({ causes }) => {
-      for (const dn of causes) if (!(await isVacant(this.service, dn))) return false;
+      for (const dn of causes) if (!(await isVacant(this.#service, dn))) return false;
       return true;
     });
     return edits.filter((_, index) => dangles[index]);
   }
 
-  private async apply(entry: Entry, edits: readonly Edit[], mustHold: boolean): Promise<LdapResult | undefined> {
-    for (const step of await planSteps(this.rules, entry, edits, mustHold)) {
+  async #apply(entry: Entry, edits: readonly Edit[], mustHold: boolean): Promise<LdapResult | undefined> {
+    for (const step of await planSteps(this.#rules, entry, edits, mustHold)) {
       const request = { type: 'modify', dn: entry.dn, modifications: step.modifications } as const;
-      const result = await this.service.write(request, this.service.searchControls);
+      const result = await this.#service.write(request, this.#service.searchControls);
       if (result.code !== ResultCode.success) return result;
-      this.onMended(entry.dn, step.edits);
+      this.#onMended(entry.dn, step.edits);
     }
     return undefined;
   }

@@ -30,71 +30,71 @@ export interface Recheck {
  * finds the new reference or this look finds the target gone. That holds between proxies too.
  */
 export class Rechecks {
-  private readonly context: Context;
-  private readonly backlog: Backlog;
-  private readonly deferred = new Map<Recheck, NodeJS.Timeout>();
-  private load = 0;
-  private isStopped = false;
+  readonly #context: Context;
+  readonly #backlog: Backlog;
+  readonly #deferred = new Map<Recheck, NodeJS.Timeout>();
+  #load = 0;
+  #isStopped = false;
 
   constructor(context: Context, backlog: Backlog) {
-    this.context = context;
-    this.backlog = backlog;
+    this.#context = context;
+    this.#backlog = backlog;
   }
 
   /** Never rejects: a failure is retried in the background. */
   async now(recheck: Recheck): Promise<void> {
-    if (!(await this.attempt(recheck))) this.defer(recheck, 0, 0);
+    if (!(await this.#attempt(recheck))) this.#defer(recheck, 0, 0);
   }
 
   /** For a write whose answer was lost, and which may take effect at any time in the grace period. */
   later(recheck: Recheck): void {
-    this.defer(recheck, performance.now() + this.context.options.gracePeriod, 0);
+    this.#defer(recheck, performance.now() + this.#context.options.gracePeriod, 0);
   }
 
   async drain(): Promise<void> {
-    await mapBounded([...this.deferred.keys()], (recheck) => this.attempt(recheck));
+    await mapBounded([...this.#deferred.keys()], (recheck) => this.#attempt(recheck));
   }
 
   stop(): void {
-    this.isStopped = true;
-    for (const timer of this.deferred.values()) clearTimeout(timer);
+    this.#isStopped = true;
+    for (const timer of this.#deferred.values()) clearTimeout(timer);
   }
 
-  private defer(recheck: Recheck, until: number, attempts: number): void {
+  #defer(recheck: Recheck, until: number, attempts: number): void {
     // Each costs a timer and several requests, however few its targets.
     const weight = 100 + recheck.targets.size;
-    if (this.isStopped || (this.load > 0 && this.load + weight > MAX_DEFERRED)) {
-      this.context.log.warn({ dn: recheck.dn }, 'cannot check new references again; run audit');
+    if (this.#isStopped || (this.#load > 0 && this.#load + weight > MAX_DEFERRED)) {
+      this.#context.log.warn({ dn: recheck.dn }, 'cannot check new references again; run audit');
       return;
     }
     const again = async (): Promise<void> => {
       const isLast = performance.now() >= until;
-      const hasSucceeded = await this.attempt(recheck);
-      this.deferred.delete(recheck);
-      this.load -= weight;
-      if (!isLast || !hasSucceeded) this.defer(recheck, until, attempts + 1);
+      const hasSucceeded = await this.#attempt(recheck);
+      this.#deferred.delete(recheck);
+      this.#load -= weight;
+      if (!isLast || !hasSucceeded) this.#defer(recheck, until, attempts + 1);
     };
-    this.load += weight;
-    this.deferred.set(recheck, setTimeout(() => void again(), backOff(attempts, LONGEST_PAUSE)).unref());
+    this.#load += weight;
+    this.#deferred.set(recheck, setTimeout(() => void again(), backOff(attempts, LONGEST_PAUSE)).unref());
   }
 
-  private async attempt(recheck: Recheck): Promise<boolean> {
+  async #attempt(recheck: Recheck): Promise<boolean> {
     try {
-      await this.mend(recheck);
+      await this.#mend(recheck);
       return true;
     } catch (error) {
       const reason = messageOf(error);
-      this.context.log.error({ dn: recheck.dn, reason }, 'checking new references again failed; it will be retried');
-      this.context.observer?.cleanUpFailed();
+      this.#context.log.error({ dn: recheck.dn, reason }, 'checking new references again failed; it will be retried');
+      this.#context.observer?.cleanUpFailed();
       return false;
     }
   }
 
-  private async mend({ dn, types, targets, tasks }: Recheck): Promise<void> {
+  async #mend({ dn, types, targets, tasks }: Recheck): Promise<void> {
     // A task that fails stays open, and its next attempt will find these references.
-    await mapBounded(tasks, (task) => this.backlog.finish(task).catch(() => undefined));
-    const service = await this.context.upstream.service();
-    const rules = await this.context.rules();
+    await mapBounded(tasks, (task) => this.#backlog.finish(task).catch(() => undefined));
+    const service = await this.#context.upstream.service();
+    const rules = await this.#context.rules();
     const attributes = ['objectClass', ...types];
     let moves: Move[] = tasks.flatMap((task) => task.outcome ?? []);
     moves = moves.concat(await movesOf(service, targets.values()));
@@ -104,7 +104,7 @@ export class Rechecks {
       if (!entry) return;
       const mending = { redirect: redirectForAll(rules, moves), onlyDangling: true };
       await withMender(
-        this.context,
+        this.#context,
         service,
         rules,
         async (mender) => void (await mender.mend(entry, attributes, mending)),

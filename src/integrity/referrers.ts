@@ -1,6 +1,8 @@
+import type { Base } from '../groups/bases.ts';
+import { Classes } from '../groups/vocabulary.ts';
 import { equality, type Filter, or, present } from '../ldap/filter.ts';
 import type { SearchRequest } from '../ldap/requests.ts';
-import { type Base, MEMBER_URL, type Rules, TARGET_GROUP } from './rules.ts';
+import { MEMBER_URL, type Rules, TARGET_GROUP } from './rules.ts';
 
 /** These searches find at least the entries wanted, with their classes and values. The values decide. */
 function searches(bases: readonly Base[], terms: readonly Filter[], types: readonly string[]): SearchRequest[] {
@@ -44,11 +46,11 @@ export function isTombstone({ capabilities }: Rules, dn: string): boolean {
 }
 
 export function virtualGroups(rules: Rules, bases: readonly Base[]): SearchRequest[] {
-  return groupsDefinedBy(rules, bases, 'ds-virtual-static-group', TARGET_GROUP);
+  return groupsDefinedBy(rules, bases, Classes.virtualStatic, TARGET_GROUP);
 }
 
 export function dynamicGroups(rules: Rules, bases: readonly Base[]): SearchRequest[] {
-  return groupsDefinedBy(rules, bases, 'groupOfURLs', MEMBER_URL);
+  return groupsDefinedBy(rules, bases, Classes.groupOfUrls, MEMBER_URL);
 }
 
 function groupsDefinedBy({ schema }: Rules, bases: readonly Base[], className: string, type: string): SearchRequest[] {

@@ -1,20 +1,17 @@
+import { type Base, Bases, covers } from '../groups/bases.ts';
 import { memberOfNames } from '../groups/member-of.ts';
 import type { GroupOptions } from '../groups/options.ts';
+import { Attributes } from '../groups/vocabulary.ts';
 import type { Capabilities } from '../ldap/capabilities.ts';
-import { type DnKey, isWithin } from '../ldap/dn.ts';
+import type { DnKey } from '../ldap/dn.ts';
 import { and, type Filter } from '../ldap/filter.ts';
 import { parseFilter } from '../ldap/filter-string.ts';
 import { messageOf } from '../ldap/result.ts';
 import { DN_SYNTAX, NAME_AND_OPTIONAL_UID_SYNTAX, type Schema } from '../ldap/schema.ts';
 import type { IntegrityOptions, PluginType } from './options.ts';
 
-export const MEMBER_URL = 'memberurl';
-export const TARGET_GROUP = 'ds-target-group-dn';
-
-export interface Base {
-  readonly dn: string;
-  readonly key: DnKey;
-}
+export const MEMBER_URL: string = Attributes.memberUrl.toLowerCase();
+export const TARGET_GROUP: string = Attributes.targetGroup.toLowerCase();
 
 /** The settings as they apply to one directory. Attribute types are canonical names. */
 export class Rules {
@@ -30,8 +27,8 @@ export class Rules {
   /** Where the definitions of groups are maintained: what `bases` and `groupBases` share. */
   readonly definitionBases: readonly Base[];
   readonly placeholder: DnKey;
-  private readonly namingContexts: readonly Base[];
-  private readonly criteria = new Map<string, Filter>();
+  readonly #layout: Bases;
+  readonly #criteria = new Map<string, Filter>();
 
   /** Throws if the settings do not suit the directory. */
   constructor(options: IntegrityOptions, groups: GroupOptions, capabilities: Capabilities) {
@@ -40,20 +37,20 @@ export class Rules {
     this.capabilities = capabilities;
     this.schema = capabilities.schema;
     this.memberOf = memberOfNames(groups);
-    this.maintained = new Set(options.attributeType.map((name) => this.maintainable(name)));
-    this.placeholder = this.baseAt(options.placeholder, 'placeholder').key;
-    this.namingContexts = capabilities.namingContexts.map((dn) => this.baseAt(dn, 'base-dn'));
-    const configured = options.baseDn.map((dn) => this.baseAt(dn, 'base-dn'));
+    this.maintained = new Set(options.attributeType.map((name) => this.#maintainable(name)));
+    this.placeholder = this.#baseAt(options.placeholder, 'placeholder').key;
+    this.#layout = new Bases(groups, capabilities);
+    const configured = options.baseDn.map((dn) => this.#baseAt(dn, 'base-dn'));
     const stray = configured.find(({ key }) => this.namingContextOf(key) === undefined);
     if (stray) throw misfit('base-dn', `${stray.dn} is in none of the directory's naming contexts`);
-    this.bases = this.outermost(configured.length > 0 ? configured : this.namingContexts);
+    this.bases = this.#layout.outermost(configured.length > 0 ? configured : this.#layout.namingContexts);
     if (this.bases.length === 0) throw misfit('base-dn', 'the directory lists no naming context');
-    this.groupBases = groups.baseDn.map((dn) => this.baseAt(dn, 'base-dn'));
-    this.definitionBases = this.outermost([
+    this.groupBases = this.#layout.groups;
+    this.definitionBases = this.#layout.outermost([
       ...this.groupBases.filter(({ key }) => covers(this.bases, key)),
       ...this.bases.filter(({ key }) => covers(this.groupBases, key)),
     ]);
-    for (const text of options.checkReferencesFilterCriteria) this.addCriterion(text);
+    for (const text of options.checkReferencesFilterCriteria) this.#addCriterion(text);
   }
 
   runs(hook: PluginType): boolean {
@@ -69,16 +66,15 @@ export class Rules {
   }
 
   criterionFor(type: string): Filter | undefined {
-    return this.criteria.get(type);
+    return this.#criteria.get(type);
   }
 
   /** The innermost one that holds the DN. */
   namingContextOf(key: DnKey): DnKey | undefined {
-    const holders = this.namingContexts.map((context) => context.key).filter((context) => isWithin(key, context));
-    return holders.sort((a, b) => b.length - a.length)[0];
+    return this.#layout.namingContextOf(key)?.key;
   }
 
-  private maintainable(name: string): string {
+  #maintainable(name: string): string {
     const type = this.schema.attributeType(name);
     if (!type) throw misfit('attribute-type', `${name} is not in the directory's schema`);
     const canonical = this.schema.canonicalName(name);
@@ -89,39 +85,25 @@ export class Rules {
     return canonical;
   }
 
-  private addCriterion(text: string): void {
+  #addCriterion(text: string): void {
     const setting = 'check-references-filter-criteria';
     const colon = text.indexOf(':');
     const type = this.schema.canonicalName(text.slice(0, Math.max(colon, 0)).trim());
     if (!this.maintained.has(type)) throw misfit(setting, `${text} does not begin with an attribute-type and a colon`);
     try {
       const filter = parseFilter(text.slice(colon + 1).trim());
-      const earlier = this.criteria.get(type);
-      this.criteria.set(type, earlier ? and([earlier, filter]) : filter);
+      const earlier = this.#criteria.get(type);
+      this.#criteria.set(type, earlier ? and([earlier, filter]) : filter);
     } catch (error) {
       throw misfit(setting, messageOf(error));
     }
   }
 
-  private baseAt(dn: string, setting: string): Base {
+  #baseAt(dn: string, setting: string): Base {
     const key = this.schema.dnKey(dn);
     if (key === undefined) throw misfit(setting, `${dn} is not a DN`);
     return { dn, key };
   }
-
-  /** A search does not cross into another naming context, so a base in one stays even if another base holds it. */
-  private outermost(bases: readonly Base[]): Base[] {
-    const kept: Base[] = [];
-    for (const base of bases.toSorted((a, b) => a.key.length - b.key.length)) {
-      const neighbours = kept.filter(({ key }) => this.namingContextOf(key) === this.namingContextOf(base.key));
-      if (!covers(neighbours, base.key)) kept.push(base);
-    }
-    return kept;
-  }
-}
-
-export function covers(bases: readonly Base[], key: DnKey): boolean {
-  return bases.some((base) => isWithin(key, base.key));
 }
 
 function misfit(setting: string, problem: string): Error {

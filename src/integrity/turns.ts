@@ -22,17 +22,17 @@ export class Turn {
   /** Resolves with the allowance of those that come next. */
   readonly ended: Promise<number>;
   allowance = CLIENT_ALLOWANCE;
-  private spent = 0;
-  private resolve: (allowance: number) => void = () => undefined;
+  #spent = 0;
+  #resolve: (allowance: number) => void = () => undefined;
 
   constructor() {
     this.ended = new Promise((resolve) => {
-      this.resolve = resolve;
+      this.#resolve = resolve;
     });
   }
 
   end(): void {
-    this.resolve(CLIENT_ALLOWANCE);
+    this.#resolve(CLIENT_ALLOWANCE);
   }
 
   /**
@@ -41,33 +41,33 @@ export class Turn {
    */
   async allow<T>(work: Promise<T>): Promise<T> {
     const start = performance.now();
-    const timer = setTimeout(this.resolve, Math.max(0, this.allowance - this.spent), this.allowance / 2);
+    const timer = setTimeout(this.#resolve, Math.max(0, this.allowance - this.#spent), this.allowance / 2);
     try {
       return await work;
     } finally {
       clearTimeout(timer);
-      this.spent += performance.now() - start;
+      this.#spent += performance.now() - start;
     }
   }
 }
 
 /** Lets writes whose claims conflict proceed in their order of arrival, and all others at once. */
 export class Turns {
-  private readonly moves = new DnIndex<Turn>();
-  private readonly uses = new DnIndex<Turn>();
+  readonly #moves = new DnIndex<Turn>();
+  readonly #uses = new DnIndex<Turn>();
 
   async run<T>({ moves, uses }: Claim, work: (turn: Turn) => Promise<T>): Promise<T> {
-    const earlier = this.moves.overlapping(moves);
+    const earlier = this.#moves.overlapping(moves);
     if (earlier.size >= MAX_QUEUED_MOVES) throw busy('too many deletes and renames are waiting here; try again');
-    this.moves.covering(uses, earlier);
-    this.uses.within(moves, earlier);
+    this.#moves.covering(uses, earlier);
+    this.#uses.within(moves, earlier);
 
     const turn = new Turn();
-    this.moves.add(turn, moves);
-    this.uses.add(turn, uses);
+    this.#moves.add(turn, moves);
+    this.#uses.add(turn, uses);
     void turn.ended.then(() => {
-      this.moves.delete(turn, moves);
-      this.uses.delete(turn, uses);
+      this.#moves.delete(turn, moves);
+      this.#uses.delete(turn, uses);
     });
     try {
       if (earlier.size > 0) await waitFor(earlier, turn);

@@ -1,5 +1,5 @@
-import { hexEscape } from '../ldap/text.ts';
-import type { Finding } from './audit.ts';
+import type { Finding } from '../integrity/audit.ts';
+import { printable } from './output.ts';
 
 export const AUDIT_FORMATS = ['text', 'json', 'ldif'] as const;
 
@@ -43,6 +43,5 @@ function count(number: number, one: string, many: string): string {
 /** A control character in a value could start an LDIF record or steer a terminal, so none is printed. */
 function lineOf({ kind, dn, attribute, value, message, fixed }: Finding): string {
   const subject = [attribute, value === undefined ? undefined : `"${value}"`].filter(Boolean).join(' ');
-  const line = `${kind}: ${dn}: ${subject && `${subject}: `}${message}${fixed ? ' (removed)' : ''}`;
-  return line.replace(/\p{Cc}/gu, hexEscape);
+  return printable(`${kind}: ${dn}: ${subject && `${subject}: `}${message}${fixed ? ' (removed)' : ''}`);
 }
