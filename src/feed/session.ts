@@ -9,6 +9,7 @@ import type { Alarm } from './alarm.ts';
 import { checkInterval, type Feed, type FeedListener, type FeedObserver, type FeedOptions, isDue } from './feed.ts';
 import { openFeed } from './open-feed.ts';
 import { reportLoad } from './report.ts';
+import { groupsMissedByLoad } from './unannounced.ts';
 import type { Updater } from './updater.ts';
 
 export interface SessionContext {
@@ -32,8 +33,8 @@ export class Session {
   readonly #context: SessionContext;
   #loader: ServiceClient | undefined;
   #failure: { error: unknown } | undefined;
-  /** The last run of the URL searches that only the directory can evaluate. */
-  #delegated = { start: 0, cost: 0 };
+  /** The last look for changes that come with no event. */
+  #recheck = { start: 0, cost: 0 };
 
   constructor(context: SessionContext) {
     this.#context = context;
@@ -82,13 +83,13 @@ export class Session {
     const { updater, options } = this.#context;
     const asOf = await feed.check(graph);
     if (!(await updater.settle())) return;
-    if (isDue(this.#delegated, options)) {
+    if (isDue(this.#recheck, options)) {
       const start = performance.now();
-      await updater.refreshDelegated();
-      this.#delegated = { start, cost: performance.now() - start };
+      if (!(await updater.recheck(graph))) return;
+      this.#recheck = { start, cost: performance.now() - start };
     }
     this.#requireAlive();
-    this.#context.checked(asOf === undefined ? undefined : Math.min(asOf, this.#delegated.start));
+    this.#context.checked(asOf === undefined ? undefined : Math.min(asOf, this.#recheck.start));
   }
 
   async #load(feed: Feed): Promise<void> {
@@ -104,10 +105,11 @@ export class Session {
       const build = async (): Promise<GroupGraph> => {
         const graph = await loadGraph(feed.watchLoad(loader), loader.capabilities, setup);
         await this.#checkBases(loader, graph);
+        for (const change of await groupsMissedByLoad(graph, loader)) updater.noticed(change);
         return graph;
       };
       const isInPlace = await updater.replace(build, loader, (graph) => {
-        this.#delegated = { start, cost: 0 };
+        this.#recheck = { start, cost: 0 };
         this.#context.loaded(graph, loader.url, start);
         reportLoad(log, graph, { url: loader.url, feed: feed.name, seconds: seconds() });
       });
