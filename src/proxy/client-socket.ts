@@ -101,6 +101,10 @@ export class ClientSocket {
       if (this.#state !== 'handshaking' || plain.destroyed) return;
       this.#socket = new TLSSocket(plain, { isServer: true, secureContext: context });
       this.#watch(this.#socket);
+      // A TLS socket that no tls.Server made reports a damaged record only by this event, and stays open.
+      this.#socket.on('_tlsError', (error: NodeJS.ErrnoException) => {
+        if (error.code?.startsWith('ERR_SSL_')) this.#listener.close('tls-failed', error);
+      });
       this.#socket.once('secure', () => {
         if (this.#state !== 'handshaking') return;
         this.isSecure = true;
