@@ -1,0 +1,25 @@
+import { type DirectoryOptions, type GroupDirectory, openDirectory as open } from './app/directory.ts';
+import type { Settings } from './config/settings.ts';
+
+export { type RunningProxy, type StartOptions, startProxy } from './app/proxy.ts';
+export { loadSettings } from './config/load.ts';
+export { SettingsError } from './config/problems.ts';
+export { parseSettings, type Settings, type SettingsInput } from './config/settings.ts';
+export { DynamicGroup } from './groups/dynamic-group.ts';
+export { Group, type GroupContext, type GroupDefinition, type GroupKind } from './groups/group.ts';
+export { registerGroupKind } from './groups/kinds.ts';
+export type { GroupOptions } from './groups/options.ts';
+export { StaticGroup } from './groups/static-group.ts';
+export { VirtualStaticGroup } from './groups/virtual-static-group.ts';
+export { type Attribute, attribute, type Entry, textsOf, valuesOf } from './ldap/entry.ts';
+export type { Filter } from './ldap/filter.ts';
+export { formatFilter, parseFilter } from './ldap/filter-string.ts';
+export type { Modification, SearchRequest } from './ldap/requests.ts';
+export { LdapError, ResultCode } from './ldap/result.ts';
+export { Schema } from './ldap/schema.ts';
+export type { Scope } from './ldap/scope.ts';
+export { LdapUrl, type LdapUrlParts } from './ldap/url.ts';
+export type { DirectoryOptions, GroupDirectory };
+
+/** Loads a directory's groups and follows its changes until `close`. Rejects if the first attempt fails. */
+export const openDirectory: (settings: Settings, options?: DirectoryOptions) => Promise<GroupDirectory> = open;

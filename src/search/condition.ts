@@ -1,0 +1,102 @@
+import { formulaOf, junction, realTerm } from '../groups/formula.ts';
+import { dnAssertionOf, type MemberOfAssertion } from '../groups/member-of.ts';
+import type { Vertex } from '../groups/vertex.ts';
+import type { MemberAttribute } from '../groups/vocabulary.ts';
+import { equality, type Filter, type FilterItem } from '../ldap/filter.ts';
+import { type Condition, IsInGroup, IsOneOf, joinLiterals, type Literal, literal } from './literals.ts';
+import { computes, type MemberView, memberAttributeOf } from './member-view.ts';
+
+/** A client's filter as that client may have it answered. It may add to the viewer's doubts. */
+export function conditionOf(filter: Filter, view: MemberView, followsNesting: boolean): Condition {
+  const { model, schema } = view.graph;
+  const condition = formulaOf<Literal>(filter, (item, isNegated) => {
+    const assertion = model.memberOf.assertionOf(item);
+    if (assertion) return memberOfCondition(item, assertion, isNegated, view);
+    const isPlain = item.attribute !== undefined && !item.attribute.includes(';');
+    const attribute = isPlain ? memberAttributeOf(item.attribute, schema) : undefined;
+    return attribute && memberCondition(item, attribute, isNegated, view, followsNesting);
+  });
+  return joinLiterals(condition);
+}
+
+function memberOfCondition(
+  item: FilterItem,
+  assertion: MemberOfAssertion,
+  isNegated: boolean,
+  view: MemberView,
+): Condition | undefined {
+  const { graph, viewer } = view;
+  if (assertion.type === 'native') return undefined;
+  if (assertion.type === 'undefined') return false;
+  if (assertion.type === 'present') {
+    const computed = literal(({ name }) => view.groupsOf(name, assertion.isDirect).length > 0 !== isNegated);
+    return assertion.isNative ? either(computed, realTerm(item, isNegated), isNegated) : computed;
+  }
+  const vertex = graph.vertexAt(assertion.key);
+  if (!vertex) return isNegated;
+  if (viewer.sees(vertex)) return new IsInGroup(graph, vertex.name, assertion.isDirect, isNegated);
+  // On a hidden group the term is Undefined, so its negation is too. Only the client's own membership shows.
+  return !isNegated && view.groupsOf(viewer.self, assertion.isDirect).includes(vertex) && new IsOneOf([viewer.self]);
+}
+
+/** An assertion on `member` holds by computing, or by a stored value that counts. Undefined if it is all the latter. */
+function memberCondition(
+  item: FilterItem,
+  attribute: MemberAttribute,
+  isNegated: boolean,
+  view: MemberView,
+  followsNesting: boolean,
+): Condition | undefined {
+  const { capabilities, topology } = view.graph;
+  const assertion = dnAssertionOf(item);
+  const real = assertion?.inChain && !capabilities.hasInChainRule ? equality(attribute, assertion.value) : item;
+  const isNested = followsNesting || Boolean(assertion?.inChain);
+  let computed: Condition = isNegated;
+  if (attribute !== 'memberUid' && (isNested || topology.computed.size > 0)) {
+    if (item.type === 'present') computed = presence(attribute, isNegated, view);
+    else if (assertion) computed = holding(attribute, assertion.value.toString(), isNested, isNegated, view);
+  }
+  const isMasked = (vertex: Vertex | undefined): boolean => vertex?.masked.includes(attribute) ?? false;
+  const counts = hasSome(topology.withMaskedValues, isMasked)
+    ? literal(({ vertex }) => isMasked(vertex) === isNegated)
+    : !isNegated;
+  if (computed === isNegated && counts === !isNegated && real === item) return undefined;
+  return either(computed, junction(isNegated ? 'or' : 'and', [counts, realTerm(real, isNegated)]), isNegated);
+}
+
+function holding(
+  attribute: MemberAttribute,
+  dn: string,
+  isNested: boolean,
+  isNegated: boolean,
+  view: MemberView,
+): Condition {
+  const { graph, viewer } = view;
+  const key = graph.schema.dnKey(dn);
+  if (key === undefined) return false;
+  const holders = view.holdersOf(graph.names.find(key), attribute, isNested).map(({ name }) => name);
+  if (!isNegated) return holders.length > 0 && new IsOneOf(holders);
+  const held = new Set(holders);
+  return literal(
+    ({ name, vertex }) => !vertex || !computes(vertex, attribute, isNested) || (viewer.sees(vertex) && !held.has(name)),
+  );
+}
+
+function presence(attribute: MemberAttribute, isNegated: boolean, view: MemberView): Condition {
+  const isComputed = (vertex: Vertex | undefined): vertex is Vertex => !!vertex && computes(vertex, attribute, false);
+  if (isNegated) {
+    return literal(({ vertex }) => !isComputed(vertex) || (view.viewer.sees(vertex) && !view.hasMembers(vertex)));
+  }
+  const groups = new IsOneOf([...view.graph.topology.computed].filter(isComputed).map(({ name }) => name));
+  return junction('and', [groups, literal(({ vertex }) => isComputed(vertex) && view.hasMembers(vertex))]);
+}
+
+/** The OR of two terms or, given their negations, its negation. */
+function either(first: Condition, second: Condition, isNegated: boolean): Condition {
+  return junction(isNegated ? 'and' : 'or', [first, second]);
+}
+
+function hasSome<T>(items: Iterable<T>, test: (item: T) => boolean): boolean {
+  for (const item of items) if (test(item)) return true;
+  return false;
+}

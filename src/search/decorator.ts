@@ -1,0 +1,137 @@
+import type { MemberOfType } from '../groups/member-of.ts';
+import type { Name } from '../groups/names.ts';
+import type { Vertex } from '../groups/vertex.ts';
+import { MEMBER_ATTRIBUTES, type MemberAttribute } from '../groups/vocabulary.ts';
+import { octetString } from '../ldap/ber.ts';
+import { type Control, ControlOid } from '../ldap/controls.ts';
+import { type DnKey, splitOptionalUid } from '../ldap/dn.ts';
+import type { Attribute } from '../ldap/entry.ts';
+import type { Message } from '../ldap/message.ts';
+import { LdapError, ResultCode } from '../ldap/result.ts';
+import { EntryEditor } from './entry-editor.ts';
+import { computes, type MemberView, memberAttributeOf } from './member-view.ts';
+import type { MemberOptions } from './options.ts';
+import { inRange, type ValueControl, type Wanted, type WantedAttribute, wantsMembers } from './wanted.ts';
+
+export interface Decoration {
+  readonly wanted: Wanted;
+  readonly typesOnly: boolean;
+  readonly valueControls: readonly ValueControl[];
+  readonly options: MemberOptions;
+}
+
+export interface Decorated {
+  readonly operation: Buffer;
+  readonly controls: readonly Control[];
+}
+
+const PARTIAL_RANGE = /;range=(?!0-\*)/i;
+
+/** Puts computed values into entries. Every method may add to the viewer's doubts. */
+export class Decorator {
+  readonly #view: MemberView;
+  readonly #decoration: Decoration;
+
+  /** Throws if a critical control would act on a member-of attribute. */
+  constructor(view: MemberView, decoration: Decoration) {
+    this.#view = view;
+    this.#decoration = decoration;
+    for (const type of decoration.valueControls.length > 0 ? view.graph.model.memberOf.all : []) {
+      this.#requireHonourable(type.name, decoration.wanted.memberOf.has(type));
+    }
+  }
+
+  /** Asks what `decorate` will first ask, so that many entries' questions go to the directory together. */
+  anticipate(key: DnKey): void {
+    const name = this.#view.graph.names.find(key);
+    if (this.#decoration.wanted.memberOf.size > 0) this.#view.groupsOf(name, false);
+    const vertex = this.#computedGroupAt(name);
+    if (vertex) this.#view.viewer.sees(vertex);
+  }
+
+  /** Undefined if the entry is to stay as it is. */
+  decorate(entry: Message, key: DnKey): Decorated | undefined {
+    const { wanted } = this.#decoration;
+    const name = this.#view.graph.names.find(key);
+    const vertex = this.#computedGroupAt(name);
+    if (!vertex && wanted.memberOf.size === 0) return undefined;
+    const editor = new EntryEditor(entry);
+    for (const [type, attribute] of wanted.memberOf) this.#setMemberOf(editor, name, type, attribute);
+    if (vertex) for (const attribute of MEMBER_ATTRIBUTES) this.#setMembers(editor, vertex, attribute);
+    const { operation } = editor;
+    // Dereferenced stored members would pass for all the members.
+    const controls = vertex ? entry.controls.filter(({ oid }) => oid !== ControlOid.dereference) : entry.controls;
+    if (operation) return { operation, controls };
+    return vertex && { operation: entry.operation, controls };
+  }
+
+  #computedGroupAt(name: Name): Vertex | undefined {
+    const { wanted, options, valueControls } = this.#decoration;
+    const vertex = wantsMembers(wanted) || valueControls.length > 0 ? this.#view.graph.vertexOf(name) : undefined;
+    if (!vertex || vertex.group.computedAttributes.length > 0) return vertex;
+    return options.nestedMemberValues && this.#view.graph.innerGroupsOf(vertex).length > 0 ? vertex : undefined;
+  }
+
+  #setMemberOf(editor: EntryEditor, name: Name, type: MemberOfType, wanted: WantedAttribute): void {
+    const { model, schema } = this.#view.graph;
+    const values = this.#view.groupsOf(name, type.isDirect).map(({ encodedDn }) => encodedDn);
+    const native = type.isNative ? editor.remove((description) => model.memberOf.named(description) === type) : [];
+    if (native.some(isPartial) && !wanted.range) {
+      throw new LdapError(ResultCode.adminLimitExceeded, `the directory sends ${type.name} in ranges; ask for a range`);
+    }
+    for (const value of native.flatMap((attribute) => attribute.values)) {
+      const key = schema.dnKey(value.toString());
+      if (key === undefined || !model.mayBeGroup(key)) values.push(octetString(value));
+    }
+    this.#add(editor, wanted, values, native);
+  }
+
+  #setMembers(editor: EntryEditor, vertex: Vertex, attribute: MemberAttribute): void {
+    const { wanted, options } = this.#decoration;
+    const { graph } = this.#view;
+    const { computedAttributes } = vertex.group;
+    const isIt = (description: string): boolean => memberAttributeOf(description, graph.schema) === attribute;
+    if (vertex.masked.includes(attribute)) editor.remove(isIt);
+    if (!computes(vertex, attribute, options.nestedMemberValues)) return;
+    const isInAll = wanted.allUser && (attribute === computedAttributes[0] || vertex.group.updatesMembers(attribute));
+    const named = wanted.member.get(attribute) ?? (isInAll ? { spelling: attribute } : undefined);
+    this.#requireHonourable(attribute, named !== undefined);
+    if (!named || (computedAttributes.length > 0 && !options.allowRetrievingMembership)) return;
+
+    const members = this.#view.membersOf(vertex, options.nestedMemberValues ? 'nested' : 'direct');
+    if (members.length === 0) return;
+    // The graph has the stored members too, and stands in where the directory has sent only a range of them.
+    const stored = editor.remove(isIt).filter((each) => !named.range && !isPartial(each));
+    const keyOf = (value: Buffer): DnKey | undefined => graph.model.memberKey(splitOptionalUid(value.toString()).dn);
+    const kept = stored.flatMap(({ values }) => values).filter((value) => keyOf(value) !== undefined);
+    const keptNames = new Set(kept.map((value) => graph.names.find(keyOf(value))));
+    const added = members.filter((member) => !keptNames.has(member)).map((member) => graph.names.dnOf(member));
+    this.#add(
+      editor,
+      named,
+      [...kept, ...added].map((value) => octetString(value)),
+      stored,
+    );
+  }
+
+  /** With types only, an attribute that the directory has sent had values. */
+  #add(editor: EntryEditor, wanted: WantedAttribute, all: readonly Buffer[], sent: readonly Attribute[]): void {
+    const { typesOnly } = this.#decoration;
+    const [description, values] = inRange(wanted, all);
+    if (values.length > 0 || (typesOnly && sent.length > 0)) editor.add(description, typesOnly ? [] : values);
+  }
+
+  #requireHonourable(attribute: string, isReturned: boolean): void {
+    for (const { control, affects } of this.#decoration.valueControls) {
+      if (!control.critical || !affects(attribute) || (!isReturned && control.oid !== ControlOid.dereference)) continue;
+      throw new LdapError(
+        ResultCode.unavailableCriticalExtension,
+        `the control ${control.oid} cannot be applied to ${attribute}, which is computed`,
+      );
+    }
+  }
+}
+
+function isPartial({ type }: Attribute): boolean {
+  return PARTIAL_RANGE.test(type);
+}

@@ -1,0 +1,80 @@
+import { IN_CHAIN } from '../groups/member-of.ts';
+import type { GroupModel } from '../groups/model.ts';
+import { octetString } from '../ldap/ber.ts';
+import { ControlOid } from '../ldap/controls.ts';
+import { baseType } from '../ldap/entry.ts';
+import { type Message, Op } from '../ldap/message.ts';
+import type { ClientOperation } from '../ldap/operation.ts';
+import { decodeSearchRequest, ExtendedOid } from '../ldap/requests.ts';
+import { DN_SYNTAX } from '../ldap/schema.ts';
+import { EntryEditor } from './entry-editor.ts';
+import type { SearchOptions } from './options.ts';
+
+/** How one attribute of the root DSE or the subschema differs through the proxy. */
+export interface Amendment {
+  readonly attribute: string;
+  readonly added: readonly string[];
+  readonly removed: readonly string[];
+}
+
+/** This project's own arc, made from a UUID (X.667), for attributes that have no registered OID. */
+const OWN_ARC = '2.25.295022100418552744836302585295963261899';
+
+export function rootDseAmendments({ offersStartTls, offersTransactions }: SearchOptions): Amendment[] {
+  const unless = (isOffered: boolean, ...values: string[]): string[] => (isOffered ? [] : values);
+  return [
+    {
+      attribute: 'supportedExtension',
+      added: offersStartTls ? [ExtendedOid.startTls] : [],
+      removed: [
+        ...unless(offersStartTls, ExtendedOid.startTls),
+        ...unless(offersTransactions, ExtendedOid.startTransaction, ExtendedOid.endTransaction),
+      ],
+    },
+    {
+      attribute: 'supportedControl',
+      added: [ControlOid.realAttributesOnly],
+      removed: unless(offersTransactions, ControlOid.transaction),
+    },
+    { attribute: 'supportedSASLMechanisms', added: [], removed: ['EXTERNAL'] },
+  ];
+}
+
+export function subschemaAmendments({ memberOf, capabilities }: GroupModel): Amendment[] {
+  const types = memberOf.all.map(({ name, oid, isNative, isDirect }, index) => {
+    const id = oid ?? `${OWN_ARC}.1.${isDirect ? 1 : index + 2}`;
+    const rules = `EQUALITY distinguishedNameMatch SYNTAX ${DN_SYNTAX}`;
+    return isNative ? [] : `( ${id} NAME '${name}' ${rules} NO-USER-MODIFICATION USAGE directoryOperation )`;
+  });
+  const rules = capabilities.hasInChainRule ? [] : [`( ${IN_CHAIN} NAME 'inChainMatch' SYNTAX ${DN_SYNTAX} )`];
+  return [
+    { attribute: 'attributeTypes', added: types.flat(), removed: [] },
+    { attribute: 'matchingRules', added: rules, removed: [] },
+  ];
+}
+
+/** Forwards a read of the root DSE or the subschema, and amends the entry. */
+export async function relayAmended(operation: ClientOperation, amendments: readonly Amendment[]): Promise<void> {
+  const { attributes, typesOnly } = decodeSearchRequest(operation.message);
+  const asked = attributes.map(baseType);
+  const amend = (entry: Message): Buffer | undefined => {
+    const editor = new EntryEditor(entry);
+    for (const { attribute, added, removed } of typesOnly ? [] : amendments) {
+      const name = attribute.toLowerCase();
+      const [sent] = editor.remove((description) => description.toLowerCase() === name);
+      // What the directory withholds from this client, as it may the schema, stays withheld.
+      if (!sent && !(name.startsWith('supported') && (asked.includes(name) || asked.includes('+')))) continue;
+      const kept = (sent?.values ?? []).filter((value) => !removed.includes(value.toString()));
+      const fresh = added.filter((value) => !kept.some((each) => each.toString() === value));
+      const values = [...kept, ...fresh].map((value) => octetString(value));
+      if (values.length > 0) editor.add(sent?.type ?? attribute, values);
+    }
+    return editor.operation;
+  };
+  const done = await operation.forward((response) => {
+    const amended = response.tag === Op.searchResultEntry ? amend(response) : undefined;
+    if (amended) operation.send(amended, response.controls);
+    else operation.pass(response);
+  });
+  operation.pass(done);
+}

@@ -1,0 +1,154 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Channel, OnResponse } from '../ldap/channel.ts';
+import { type Control, pagedResults, pageOf } from '../ldap/controls.ts';
+import type { DnKey } from '../ldap/dn.ts';
+import { ANY_ENTRY } from '../ldap/filter.ts';
+import { type Message, Op } from '../ldap/message.ts';
+import { encodeSearchRequest } from '../ldap/requests.ts';
+import { decodeResult, entryDnOf, resultCodeOf } from '../ldap/responses.ts';
+import { LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
+import { Finder, type Frame, isCutShort } from './finder.ts';
+import { type Condition, Subject } from './literals.ts';
+import type { MemberView } from './member-view.ts';
+import type { Plan } from './plan.ts';
+import { ByResidual, filterOf, implies, type Residual, residualOf } from './residual.ts';
+
+export interface ExecutionContext {
+  readonly channel: Channel;
+  readonly view: MemberView;
+  readonly condition: Condition;
+  readonly plan: Plan;
+  /** Those of the client's controls that every request carries. */
+  readonly controls: readonly Control[];
+  /** By `performance.now()`. */
+  readonly deadline: number;
+  readonly onReference: OnResponse | undefined;
+}
+
+/** It may throw to end the search. */
+export type OnMatch = (entry: Message, key: DnKey) => void;
+
+export interface Sifted {
+  /** The DNs of all further entries that may match. */
+  readonly candidates: string[];
+  /** What the search ends with: a limit, if the directory cut short a part that no group bounds. */
+  readonly result: LdapResult;
+}
+
+export const SUCCESS: LdapResult = { code: ResultCode.success };
+/** Candidates that are asked for at one time. */
+export const CHUNK = 400;
+const UPSTREAM_PAGE = 500;
+
+/** Runs a plan. The directory returns every entry and decides every real term, as the client. */
+export class Execution {
+  readonly finder: Finder;
+  readonly #context: ExecutionContext;
+  readonly #frame: Frame;
+  /** What a sieve has returned, kept only where something may return it again. */
+  #seen: Set<DnKey> | undefined;
+  readonly #undecided: string[] = [];
+
+  constructor(context: ExecutionContext, frame: Frame) {
+    const { channel, view, controls, onReference } = context;
+    this.#context = context;
+    this.#frame = frame;
+    this.finder = new Finder(channel, view.graph.capabilities, frame, controls, onReference);
+  }
+
+  /** Runs the plan's own searches. With `mayPage`, one that the directory cuts short is repeated in pages. */
+  async sift(onMatch: OnMatch, mayPage = false): Promise<Sifted> {
+    const { plan, view } = this.#context;
+    const candidates = this.#undecided;
+    if (plan.named.length > 0 || mayPage) this.#seen = new Set();
+    if (plan.trialSize > 0) {
+      const code = resultCodeOf(await this.#sieve(plan.relaxed, plan.trialSize, [], onMatch));
+      if (code === ResultCode.success) return { candidates, result: SUCCESS };
+    }
+    const result =
+      plan.rest === false ? SUCCESS : decodeResult(await this.#sieveWhole(plan.rest, mayPage, [], onMatch));
+    const { names } = view.graph;
+    for (const name of names.distinct(plan.named.flatMap((bound) => bound.names()))) {
+      const key = names.keyOf(name);
+      if (!this.#seen?.has(key) && this.finder.mayReach(key)) candidates.push(names.dnOf(name));
+    }
+    return { candidates, result };
+  }
+
+  /** The DNs of all entries that may match, in the order in which the directory returns them under `sort`. */
+  async listSorted(sort: Control, mayPage: boolean): Promise<{ candidates: string[]; done: Message }> {
+    const candidates = this.#undecided;
+    this.#seen = new Set();
+    const keep = (entry: Message): void => void candidates.push(entryDnOf(entry));
+    return { candidates, done: await this.#sieveWhole(this.#context.plan.relaxed, mayPage, [sort], keep) };
+  }
+
+  /** Decides some candidates. Matches come in any order, each with its place in `dns`. */
+  async fetch(dns: readonly string[], onMatch: (entry: Message, key: DnKey, index: number) => void): Promise<void> {
+    const { view, condition, deadline } = this.#context;
+    const { graph } = view;
+    if (performance.now() > deadline) throw new LdapError(ResultCode.timeLimitExceeded, '');
+    const { classes } = await view.viewer.surely(() => {
+      const byResidual = new ByResidual<{ dn: string; key: DnKey; index: number }>();
+      dns.forEach((dn, index) => {
+        const key = graph.schema.dnKey(dn);
+        const residual = key !== undefined && residualOf(condition, new Subject(graph, graph.names.find(key)));
+        if (key !== undefined && residual !== false) byResidual.add(residual, { dn, key, index });
+      });
+      return byResidual;
+    });
+    const finding = [...classes].map(({ residual, items }) =>
+      this.finder.find(items, filterOf(residual), (entry, { key, index }) => onMatch(entry, key, index)),
+    );
+    // A long run of candidates that the graph alone rejects must not hold up other clients.
+    await (finding.length > 0 ? Promise.all(finding) : nextTurn());
+  }
+
+  /** Finds every match. `pace` is awaited between chunks. */
+  async run(onMatch: OnMatch, pace: () => Promise<void> | undefined, mayPage = false): Promise<LdapResult> {
+    const { candidates, result } = await this.sift(onMatch, mayPage);
+    for (let at = 0; at < candidates.length; at += CHUNK) {
+      await pace();
+      await this.fetch(candidates.slice(at, at + CHUNK), onMatch);
+    }
+    if (!this.finder.isBaseAccepted) await this.finder.requireBase();
+    return result;
+  }
+
+  async #sieveWhole(sent: Residual, mayPage: boolean, extra: readonly Control[], onMatch: OnMatch): Promise<Message> {
+    let done = await this.#sieve(sent, 0, extra, onMatch);
+    if (mayPage && isCutShort(resultCodeOf(done))) {
+      let cookie: Buffer | undefined;
+      do {
+        done = await this.#sieve(sent, 0, [...extra, pagedResults(UPSTREAM_PAGE, cookie)], onMatch);
+        cookie = resultCodeOf(done) === ResultCode.success ? pageOf(done.controls)?.cookie : undefined;
+      } while (cookie?.length);
+    }
+    return done;
+  }
+
+  /** Has the directory search for `sent`, and tests what comes. Throws unless it succeeds or meets a limit. */
+  async #sieve(sent: Residual, sizeLimit: number, extra: readonly Control[], onMatch: OnMatch): Promise<Message> {
+    const { channel, controls, onReference, view, condition } = this.#context;
+    const { graph, viewer } = view;
+    const search = encodeSearchRequest({ ...this.#frame, sizeLimit, filter: filterOf(sent) ?? ANY_ENTRY });
+    const done = await channel.request(search, extra.length > 0 ? [...controls, ...extra] : controls, (response) => {
+      if (response.tag !== Op.searchResultEntry) return onReference?.(response);
+      const dn = entryDnOf(response);
+      const key = graph.schema.dnKey(dn);
+      if (key === undefined)
+        throw new LdapError(ResultCode.other, 'the directory returned an entry whose name is no DN');
+      if (this.#seen?.has(key)) return;
+      this.#seen?.add(key);
+      const { doubts } = viewer;
+      const residual = residualOf(condition, new Subject(graph, graph.names.find(key)));
+      if (viewer.doubts !== doubts || (residual !== false && !implies(sent, residual))) this.#undecided.push(dn);
+      else if (residual !== false) onMatch(response, key);
+    });
+    const code = resultCodeOf(done);
+    const isLimit = isCutShort(code) || code === ResultCode.timeLimitExceeded;
+    if (code !== ResultCode.success && !isLimit) throw LdapError.from(decodeResult(done));
+    this.finder.isBaseAccepted = true;
+    return done;
+  }
+}

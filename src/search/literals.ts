@@ -1,0 +1,122 @@
+import { type Formula, isJunction, junction, type RealTerm } from '../groups/formula.ts';
+import type { GroupGraph } from '../groups/graph.ts';
+import type { Name } from '../groups/names.ts';
+import type { Vertex } from '../groups/vertex.ts';
+import type { Memberships } from '../groups/walk-up.ts';
+
+/** The entry that a filter is tested on. Its groups are found once, however many terms ask. */
+export class Subject {
+  readonly name: Name;
+  readonly #graph: GroupGraph;
+  #memberships: Memberships | undefined;
+
+  constructor(graph: GroupGraph, name: Name) {
+    this.#graph = graph;
+    this.name = name;
+  }
+
+  get vertex(): Vertex | undefined {
+    return this.#graph.vertexOf(this.name);
+  }
+
+  groups(isDirect: boolean): readonly Vertex[] {
+    this.#memberships ??= this.#graph.membershipsOf(this.name);
+    return isDirect ? this.#memberships.direct : this.#memberships.all;
+  }
+}
+
+/** Entries among which are all that satisfy a literal. */
+export interface Bound {
+  /** At least their number. */
+  readonly size: number;
+  names(): Name[];
+}
+
+/** A term, or a negated term, that the graph decides. */
+export interface Literal {
+  readonly type: 'literal';
+  test(subject: Subject): boolean;
+  /** Undefined if any entry might satisfy it. */
+  bound(): Bound | undefined;
+}
+
+export type Condition = Formula<Literal | RealTerm>;
+
+export function literal(test: (subject: Subject) => boolean): Literal {
+  return { type: 'literal', test, bound: () => undefined };
+}
+
+/** A literal that joins with its like, so that an OR of thousands of groups is one test. */
+abstract class SetLiteral implements Literal {
+  readonly type = 'literal';
+  /** Names, not vertices, since a group may be read again while the search runs. */
+  readonly names: Set<Name>;
+  /** The junction in which two of them are one with both their names, and what else they must share for that. */
+  readonly joins: string;
+
+  constructor(names: Iterable<Name>, joins: string) {
+    this.names = new Set(names);
+    this.joins = joins;
+  }
+
+  abstract test(subject: Subject): boolean;
+  abstract bound(): Bound | undefined;
+}
+
+/** The entry is one of these. */
+export class IsOneOf extends SetLiteral {
+  constructor(names: Iterable<Name>) {
+    super(names, 'or');
+  }
+
+  test({ name }: Subject): boolean {
+    return this.names.has(name);
+  }
+
+  bound(): Bound {
+    return { size: this.names.size, names: () => [...this.names] };
+  }
+}
+
+/** The entry is in one of these groups or, if negated, in none. */
+export class IsInGroup extends SetLiteral {
+  readonly #graph: GroupGraph;
+  readonly #isDirect: boolean;
+  readonly #isNegated: boolean;
+
+  constructor(graph: GroupGraph, group: Name, isDirect: boolean, isNegated: boolean) {
+    super([group], `${isNegated ? 'and' : 'or'} ${isDirect ? 'direct' : 'nested'}`);
+    this.#graph = graph;
+    this.#isDirect = isDirect;
+    this.#isNegated = isNegated;
+  }
+
+  test(subject: Subject): boolean {
+    return subject.groups(this.#isDirect).some(({ name }) => this.names.has(name)) !== this.#isNegated;
+  }
+
+  bound(): Bound | undefined {
+    if (this.#isNegated) return undefined;
+    const graph = this.#graph;
+    const groups = [...this.names].flatMap((name) => graph.vertexOf(name) ?? []);
+    const depth = this.#isDirect ? 'direct' : 'nested';
+    const [only] = groups;
+    const isCached = only && groups.length === 1 && !this.#isDirect;
+    const size = isCached ? graph.estimateOf(only) : graph.walkDown(groups, depth).estimate();
+    return { size, names: () => graph.walkDown(groups, depth).candidates() };
+  }
+}
+
+/** Joins sibling literals. It changes them, so each must occur once. */
+export function joinLiterals(condition: Condition): Condition {
+  if (!isJunction(condition)) return condition;
+  const firsts = new Map<string, SetLiteral>();
+  const terms = condition.terms.map(joinLiterals).filter((term) => {
+    if (!(term instanceof SetLiteral && term.joins.startsWith(condition.type))) return true;
+    const first = firsts.get(term.joins);
+    if (first) for (const name of term.names) first.names.add(name);
+    else firsts.set(term.joins, term);
+    return !first;
+  });
+  return junction(condition.type, terms);
+}

@@ -1,0 +1,20 @@
+export interface VisibilityOptions {
+  /** DNs of identities, or of groups of them. */
+  readonly trustedReaders: readonly string[];
+  /** In milliseconds. */
+  readonly visibilityCacheTime: number;
+}
+
+export interface MemberOptions {
+  readonly nestedMemberFilter: boolean;
+  readonly nestedMemberValues: boolean;
+  readonly allowRetrievingMembership: boolean;
+}
+
+export interface SearchOptions extends MemberOptions {
+  readonly filterDepth: number;
+  /** Of one connection. */
+  readonly pagedSearches: number;
+  readonly offersStartTls: boolean;
+  readonly offersTransactions: boolean;
+}

@@ -1,0 +1,146 @@
+import type { GroupGraph } from '../groups/graph.ts';
+import type { GraphSource } from '../groups/graph-source.ts';
+import type { GroupModel } from '../groups/model.ts';
+import { type Control, ControlOid, findControl, pageOf } from '../ldap/controls.ts';
+import { type Message, Op } from '../ldap/message.ts';
+import type { ClientOperation, Handler } from '../ldap/operation.ts';
+import { decodeCompareRequest, decodeSearchRequest, type SearchRequest } from '../ldap/requests.ts';
+import { ComputedCompare } from './compare.ts';
+import { ComputedSearch } from './computed-search.ts';
+import { conditionOf } from './condition.ts';
+import { Cursors, isOwnCookie } from './cursors.ts';
+import { Decorator } from './decorator.ts';
+import { relayAmended, rootDseAmendments, subschemaAmendments } from './descriptions.ts';
+import { computes, MemberView, memberAttributeOf } from './member-view.ts';
+import type { SearchObserver } from './observer.ts';
+import type { SearchOptions } from './options.ts';
+import { planOf } from './plan.ts';
+import { relayDecorated, relayUntilComputed } from './relayed-search.ts';
+import { Triage } from './triage.ts';
+import type { Visibility } from './visibility.ts';
+import { valueControlsOf, wantedOf } from './wanted.ts';
+
+export interface ReadsContext {
+  readonly options: SearchOptions;
+  readonly graphs: GraphSource;
+  /** The graph's own if there is one. */
+  readonly model: () => GroupModel;
+  readonly visibility: Visibility;
+  readonly observer?: SearchObserver | undefined;
+}
+
+/** Searches and compares: which of them the proxy must answer, and how. */
+export class Reads {
+  readonly #context: ReadsContext;
+  readonly #cursors: Cursors;
+  #triage: Triage | undefined;
+
+  constructor(context: ReadsContext) {
+    this.#context = context;
+    this.#cursors = new Cursors(context.options.pagedSearches);
+  }
+
+  /** Undefined if the request is to be relayed. */
+  handlerFor(request: Message): Handler | undefined {
+    const { options, graphs } = this.#context;
+    const graph = graphs.peek();
+    const model = graph?.model ?? this.#context.model();
+    const { controls } = request;
+    if (this.#triage?.model !== model) this.#triage = new Triage(model, options, options.filterDepth);
+    const need = request.tag === Op.searchRequest ? this.#triage.needOf(request, controls, graph) : undefined;
+    if (findControl(controls, ControlOid.realAttributesOnly)) {
+      return model.capabilities.controls.has(ControlOid.realAttributesOnly) ? undefined : relayStored;
+    }
+    switch (need) {
+      case undefined:
+        return this.#compareHandler(request, controls, model);
+      case 'nothing':
+        return undefined;
+      case 'root-dse':
+        return (operation) => relayAmended(operation, rootDseAmendments(options));
+      case 'subschema':
+        return (operation) => relayAmended(operation, subschemaAmendments(model));
+      default:
+        return (operation) => this.#search(operation, controls, model, need === 'groups-met');
+    }
+  }
+
+  async #search(
+    operation: ClientOperation,
+    controls: readonly Control[],
+    model: GroupModel,
+    mayGoWithout: boolean,
+  ): Promise<void> {
+    const { options, graphs, observer } = this.#context;
+    let graph: GroupGraph;
+    try {
+      graph = graphs.current();
+    } catch (unavailable) {
+      if (!mayGoWithout) throw unavailable;
+      return relayUntilComputed(operation, model, options.nestedMemberValues, unavailable);
+    }
+    const request = decodeSearchRequest(operation.message);
+    const view = await this.#viewOf(operation, controls, graph);
+    const decorator = new Decorator(view, {
+      wanted: wantedOf(request.attributes, graph.model),
+      typesOnly: request.typesOnly,
+      valueControls: valueControlsOf(controls, graph.model),
+      options,
+    });
+    const condition = await view.viewer.surely(() => conditionOf(request.filter, view, options.nestedMemberFilter));
+    const isAsWritten =
+      typeof condition === 'object' && condition.type === 'real' && condition.filter === request.filter;
+    const cookie = pageOf(controls)?.cookie;
+    if (isAsWritten && !(cookie && isOwnCookie(cookie))) {
+      return relayDecorated(operation, request, controls, view, decorator);
+    }
+    const plan = planOf(condition, isNarrow(request, graph));
+    observer?.planned(plan.kind);
+    const cursors = this.#cursors;
+    return new ComputedSearch({ operation, request, controls, view, condition, plan, decorator, cursors }).run();
+  }
+
+  #compareHandler(message: Message, controls: readonly Control[], model: GroupModel): Handler | undefined {
+    const { options, graphs } = this.#context;
+    const request = decodeCompareRequest(message);
+    if (request.attribute.includes(';')) return undefined;
+    const handler = (graph: GroupGraph, answer: (compare: ComputedCompare) => Promise<void>): Handler => {
+      return async (operation) =>
+        answer(new ComputedCompare(operation, request, controls, await this.#viewOf(operation, controls, graph)));
+    };
+    const type = model.memberOf.named(request.attribute);
+    if (type) {
+      const assertion = model.memberOf.assertionOf({ type: 'equalityMatch', ...request });
+      return assertion?.type === 'native' ? undefined : handler(graphs.current(), (each) => each.onMemberOf(type));
+    }
+    const attribute = memberAttributeOf(request.attribute, model.schema);
+    const key = attribute && model.schema.dnKey(request.dn);
+    if (!attribute || key === undefined || !model.mayBeGroup(key)) return undefined;
+    const graph = attribute === 'memberUid' ? graphs.peek() : graphs.current();
+    const group = graph?.vertexAt(key);
+    const isNested = options.nestedMemberFilter;
+    if (!graph || !group || !(computes(group, attribute, isNested) || group.masked.includes(attribute)))
+      return undefined;
+    return handler(graph, (each) => each.onMember(group, attribute, isNested));
+  }
+
+  async #viewOf(operation: ClientOperation, controls: readonly Control[], graph: GroupGraph): Promise<MemberView> {
+    return new MemberView(graph, await this.#context.visibility.viewerOf(operation, controls, graph));
+  }
+}
+
+/** The directory does not know the real-attributes-only control, and has nothing else to give. */
+async function relayStored(operation: ClientOperation): Promise<void> {
+  const { message } = operation;
+  const controls = message.controls.filter(({ oid }) => oid !== ControlOid.realAttributesOnly);
+  operation.pass(await operation.request(message.operation, controls, (response) => operation.pass(response)));
+}
+
+/** Whether the scope holds one entry, or cannot be told from its base. Either way, naming entries would not help. */
+function isNarrow({ baseObject, scope }: SearchRequest, graph: GroupGraph): boolean {
+  if (scope === 'base') return true;
+  const key = graph.schema.dnKey(baseObject);
+  if (key === undefined) return true;
+  const name = graph.names.find(key);
+  return graph.topology.entries.has(name) && !graph.names.hasChildren(name);
+}

@@ -1,0 +1,51 @@
+import type { GroupModel } from '../groups/model.ts';
+import { authorizationControls, type Control } from '../ldap/controls.ts';
+import type { DnKey } from '../ldap/dn.ts';
+import { type Message, Op } from '../ldap/message.ts';
+import type { ClientOperation } from '../ldap/operation.ts';
+import type { SearchRequest } from '../ldap/requests.ts';
+import { decodeEntry, entryDnOf } from '../ldap/responses.ts';
+import type { Decorator } from './decorator.ts';
+import { Finder } from './finder.ts';
+import type { MemberView } from './member-view.ts';
+import { Output } from './output.ts';
+
+/** Forwards a search as it came, and adds computed values to its entries. */
+export async function relayDecorated(
+  operation: ClientOperation,
+  request: SearchRequest,
+  controls: readonly Control[],
+  { graph, viewer }: MemberView,
+  decorator: Decorator,
+): Promise<void> {
+  const finder = (): Finder => new Finder(operation, graph.capabilities, request, authorizationControls(controls));
+  const output = new Output(operation, viewer, decorator, finder);
+  const done = await operation.forward((response) => {
+    const key = keyOf(response, graph.model);
+    if (key === undefined) operation.pass(response);
+    else output.write(response, key);
+  });
+  const flushing = output.flush();
+  if (flushing) await flushing;
+  operation.pass(done);
+}
+
+/** Forwards a search for all user attributes while there is no graph, up to the first group that needs one. */
+export async function relayUntilComputed(
+  operation: ClientOperation,
+  model: GroupModel,
+  isFlattened: boolean,
+  unavailable: unknown,
+): Promise<void> {
+  const done = await operation.forward((response) => {
+    const key = keyOf(response, model);
+    const group = key !== undefined && model.mayBeGroup(key) && model.groupOf(decodeEntry(response), key)?.group;
+    if (group && (isFlattened || group.computedAttributes.length > 0)) throw unavailable;
+    operation.pass(response);
+  });
+  operation.pass(done);
+}
+
+function keyOf(response: Message, { schema }: GroupModel): DnKey | undefined {
+  return response.tag === Op.searchResultEntry ? schema.dnKey(entryDnOf(response)) : undefined;
+}

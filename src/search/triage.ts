@@ -1,0 +1,78 @@
+import type { Base } from '../groups/bases.ts';
+import type { GroupGraph } from '../groups/graph.ts';
+import type { GroupModel } from '../groups/model.ts';
+import { type Control, ControlOid, findControl, pageOf } from '../ldap/controls.ts';
+import { type DnKey, isWithin, ROOT_KEY } from '../ldap/dn.ts';
+import type { Message } from '../ldap/message.ts';
+import { isOwnCookie } from './cursors.ts';
+import type { MemberOptions } from './options.ts';
+import { Mention, Scanner } from './scanner.ts';
+
+export type Need =
+  | 'nothing'
+  | 'root-dse'
+  | 'subschema'
+  /** The graph, but only for dynamic and virtual groups that turn up among the results. */
+  | 'groups-met'
+  | 'graph';
+
+/** A search with one of these follows the directory's own changes, so it gets stored data. */
+const REPLICATION: readonly string[] = [
+  ControlOid.syncRequest,
+  ControlOid.persistentSearch,
+  ControlOid.dirSync,
+  ControlOid.changeNotification,
+];
+
+/** Decides what a search needs of the proxy. */
+export class Triage {
+  readonly model: GroupModel;
+  readonly #options: MemberOptions;
+  readonly #scanner: Scanner;
+  readonly #subschema: DnKey | undefined;
+  /** What in an attribute list asks for a member-of attribute. */
+  readonly #asksMemberOf: number;
+
+  constructor(model: GroupModel, options: MemberOptions, maxFilterDepth: number) {
+    const { schema, subschemaDn } = model.capabilities;
+    const isInAll = model.memberOf.all.some(({ isUserAttribute }) => isUserAttribute);
+    this.model = model;
+    this.#options = options;
+    this.#scanner = new Scanner(model, maxFilterDepth);
+    this.#subschema = subschemaDn === undefined ? undefined : schema.dnKey(subschemaDn);
+    this.#asksMemberOf = Mention.memberOf | Mention.allOperational | (isInAll ? Mention.allUser : 0);
+  }
+
+  /** `graph` is undefined while it cannot be trusted. */
+  needOf(search: Message, controls: readonly Control[], graph: GroupGraph | undefined): Need {
+    const { isBaseScope, inFilter, inAttributes } = this.#scanner.scan(search);
+    if (!isBaseScope && !inFilter && !inAttributes && controls.length === 0) return 'nothing';
+    const base = this.model.schema.dnKey(search.fields().string());
+    if (isBaseScope && base === ROOT_KEY) return 'root-dse';
+    if (isBaseScope && base !== undefined && base === this.#subschema) return 'subschema';
+    if (controls.some(({ oid }) => REPLICATION.includes(oid))) return 'nothing';
+    const cookie = pageOf(controls)?.cookie;
+    if (inFilter & Mention.memberOf || (cookie && isOwnCookie(cookie))) return 'graph';
+
+    // A base that is no DN, such as Active Directory's <SID=...>, may be anywhere.
+    const meets = (bases: readonly Base[]): boolean =>
+      base === undefined || bases.some(({ key }) => isWithin(base, key) || (!isBaseScope && isWithin(key, base)));
+    const { namingContexts, groups } = this.model.bases;
+    const dereferences = findControl(controls, ControlOid.dereference) !== undefined;
+    if (inAttributes & this.#asksMemberOf && (namingContexts.length === 0 || meets(namingContexts))) return 'graph';
+    if (!meets(groups)) return dereferences && graph ? 'graph' : 'nothing';
+    if (inFilter & Mention.member || dereferences) return 'graph';
+    const isMasking = Boolean(graph?.topology.withMaskedValues.size);
+    if (isMasking && (inFilter | inAttributes) & Mention.memberUid) return 'graph';
+    if (graph && !this.#mayMeetComputed(graph, isBaseScope ? base : undefined)) return 'nothing';
+    if (inAttributes & Mention.member) return 'graph';
+    return inAttributes & Mention.allUser ? 'groups-met' : 'nothing';
+  }
+
+  #mayMeetComputed(graph: GroupGraph, only: DnKey | undefined): boolean {
+    if (this.#options.nestedMemberValues) return true;
+    const { computed } = graph.topology;
+    const vertex = graph.vertexAt(only);
+    return vertex ? computed.has(vertex) : computed.size > 0;
+  }
+}

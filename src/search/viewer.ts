@@ -1,0 +1,169 @@
+import { covers } from '../groups/bases.ts';
+import type { GroupGraph } from '../groups/graph.ts';
+import { type Name, NO_NAME } from '../groups/names.ts';
+import type { Vertex } from '../groups/vertex.ts';
+import { type Channel, meansAbsent } from '../ldap/channel.ts';
+import type { Control } from '../ldap/controls.ts';
+import type { DnKey } from '../ldap/dn.ts';
+import { baseType } from '../ldap/entry.ts';
+import { and, type Filter, not, present } from '../ldap/filter.ts';
+import { NO_ATTRIBUTES } from '../ldap/requests.ts';
+import { decodeEntry } from '../ldap/responses.ts';
+import { LdapError } from '../ldap/result.ts';
+import { Finder, type Frame, type Named, type OnFound } from './finder.ts';
+import type { SearchObserver } from './observer.ts';
+
+/** What the directory has shown about one identity's rights. */
+export interface Knowledge {
+  readonly self: DnKey | undefined;
+  /** By vertex, so that a group which changes is asked about again. */
+  readonly groups: Map<Vertex, boolean>;
+  /** Only successes are kept, so that a new entry shows at once. */
+  readonly readable: Set<DnKey>;
+  /** To be called when it has grown. */
+  grew(): void;
+}
+
+export interface ViewerContext {
+  readonly channel: Channel;
+  /** The operation's proxied authorization. */
+  readonly controls: readonly Control[];
+  readonly graph: GroupGraph;
+  readonly knowledge: Knowledge;
+  readonly isTrusted: boolean;
+  readonly observer: SearchObserver | undefined;
+}
+
+const PROBED_AT_ONCE = 1000;
+
+/**
+ * What the author of one operation may learn. Questions are answered at once. One whose answer is not known yet gets
+ * `false` and counts as a doubt: the caller must then drop what it worked out, await `learn`, and ask again.
+ */
+export class Viewer {
+  /** The client's own entry. */
+  readonly self: Name;
+  /** How many questions have had no known answer. */
+  doubts = 0;
+  readonly #context: ViewerContext;
+  readonly #unknownGroups = new Set<Vertex>();
+  readonly #unknownEntries = new Set<Name>();
+  #unreadable: Set<Name> | undefined;
+
+  constructor(context: ViewerContext) {
+    this.#context = context;
+    this.self = context.graph.names.find(context.knowledge.self);
+  }
+
+  isSelf(name: Name): boolean {
+    return name === this.self && name !== NO_NAME;
+  }
+
+  /** Whether the client may know who is in the group. */
+  sees(vertex: Vertex): boolean {
+    const { isTrusted, knowledge, observer } = this.#context;
+    if (isTrusted) return true;
+    const known = knowledge.groups.get(vertex);
+    if (known === undefined) return this.#doubt(this.#unknownGroups, vertex);
+    observer?.visibilityLookup(true);
+    return known;
+  }
+
+  mayRead(name: Name): boolean {
+    const { graph, knowledge } = this.#context;
+    const key = graph.names.keyOf(name);
+    if (!graph.topology.entries.has(name) && (name === NO_NAME || covers(graph.model.bases.watched, key))) return false;
+    if (knowledge.readable.has(key)) return true;
+    return !this.#unreadable?.has(name) && this.#doubt(this.#unknownEntries, name);
+  }
+
+  /** Repeats `work` until it has run on known answers alone. */
+  async surely<T>(work: () => T): Promise<T> {
+    for (;;) {
+      const { doubts } = this;
+      const result = work();
+      if (this.doubts === doubts) return result;
+      await this.learn();
+    }
+  }
+
+  async learn(): Promise<void> {
+    const groups = [...this.#unknownGroups];
+    const entries = [...this.#unknownEntries];
+    this.#unknownGroups.clear();
+    this.#unknownEntries.clear();
+    for (let at = 0; at < Math.max(groups.length, entries.length); at += PROBED_AT_ONCE) {
+      await Promise.all([
+        this.#probeGroups(groups.slice(at, at + PROBED_AT_ONCE)),
+        this.#probeEntries(entries.slice(at, at + PROBED_AT_ONCE)),
+      ]);
+    }
+    this.#context.knowledge.grew();
+  }
+
+  #doubt<T>(unknown: Set<T>, subject: T): false {
+    unknown.add(subject);
+    this.doubts++;
+    return false;
+  }
+
+  /** A group is visible if the client is sent the types of its defining attributes. */
+  async #probeGroups(groups: readonly Vertex[]): Promise<void> {
+    const { knowledge, observer, graph } = this.#context;
+    const visible = new Set<Vertex>();
+    const defined = groups.filter(({ definers }) => definers.length > 0);
+    const attributes = [...new Set(defined.flatMap(({ definers }) => definers))];
+    const byTypes = this.#find(defined, attributes, undefined, (entry, vertex) => {
+      const sent = decodeEntry(entry).attributes.map(({ type }) => graph.schema.canonicalName(type));
+      if (vertex.definers.every((definer) => sent.includes(baseType(definer)))) visible.add(vertex);
+    });
+    // With no values there is no type to send, but only a client with access is told that there are none.
+    const byAbsence = groups
+      .filter(({ definers }) => definers.length === 0)
+      .map((vertex) => this.#find([vertex], NO_ATTRIBUTES, absenceOf(vertex, graph), () => visible.add(vertex)));
+    await Promise.all([byTypes, ...byAbsence]);
+    for (const vertex of groups) {
+      knowledge.groups.set(vertex, visible.has(vertex));
+      observer?.visibilityLookup(false);
+    }
+  }
+
+  async #probeEntries(entries: readonly Name[]): Promise<void> {
+    const { graph, knowledge } = this.#context;
+    const named = entries.map((name) => ({ name, dn: graph.names.dnOf(name), key: graph.names.keyOf(name) }));
+    await this.#find(named, NO_ATTRIBUTES, undefined, (_, { key }) => knowledge.readable.add(key));
+    this.#unreadable ??= new Set();
+    for (const { name, key } of named) if (!knowledge.readable.has(key)) this.#unreadable.add(name);
+  }
+
+  async #find<T extends Named>(
+    all: readonly T[],
+    attributes: readonly string[],
+    filter: Filter | undefined,
+    onFound: OnFound<T>,
+  ): Promise<void> {
+    const { channel, controls, graph } = this.#context;
+    const { watched } = graph.model.bases;
+    const baseOf = (named: T): string | undefined => watched.findLast((base) => covers([base], named.key))?.dn;
+    for (const baseObject of new Set(all.map(baseOf))) {
+      const wanted = all.filter((named) => baseOf(named) === baseObject);
+      const frame: Frame = { baseObject: baseObject ?? '', scope: 'sub', typesOnly: true, attributes };
+      const finder = new Finder(channel, graph.capabilities, frame, controls);
+      finder.isBaseAccepted = true;
+      try {
+        await (baseObject === undefined ? finder.read(wanted, filter, onFound) : finder.find(wanted, filter, onFound));
+      } catch (error) {
+        // An entry may be readable although the base above it is not.
+        if (!(error instanceof LdapError && meansAbsent(error.code))) throw error;
+        await finder.read(wanted, filter, onFound);
+      }
+    }
+  }
+}
+
+/** A declared group has no defining attribute, so access to the one that shows its members stands in. */
+function absenceOf({ key, group }: Vertex, { model, schema }: GroupGraph): Filter | undefined {
+  const attributes = model.declared.has(key) ? group.computedAttributes.slice(0, 1) : group.definingAttributes;
+  const known = attributes.filter((attribute) => schema.attributeType(attribute));
+  return known.length > 0 ? and(known.map((attribute) => not(present(attribute)))) : undefined;
+}
