@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { messageOf } from '../ldap/result.ts';
+import { printable } from './output.ts';
 
 /** Only the command that runs is loaded, which keeps `serve` small in memory. */
 const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
@@ -25,9 +26,16 @@ async function main(): Promise<void> {
   await program.parseAsync();
 }
 
+// A reader such as `head` may leave before the output ends.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code === 'EPIPE') return;
+  console.error(`cannot write the output: ${error.message}`);
+  process.exitCode = 1;
+});
+
 try {
   await main();
 } catch (error) {
-  process.stderr.write(`${messageOf(error)}\n`);
+  console.error(messageOf(error).split('\n').map(printable).join('\n'));
   process.exitCode = 1;
 }

@@ -7,7 +7,7 @@ import { type ConfigOptions, configOption, examples } from './options.ts';
 export function serveCommand(): Command {
   return new Command('serve')
     .summary('run the proxy')
-    .description('Run the proxy. SIGTERM or SIGINT stops it gracefully; a second signal stops it at once.')
+    .description('Runs the proxy. SIGTERM or SIGINT stops it gracefully; a second signal stops it at once.')
     .addOption(configOption())
     .addHelpText('after', examples('serve', 'serve --config /etc/ldap-group-proxy/proxy.yaml'))
     .action(serve);

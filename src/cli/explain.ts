@@ -1,0 +1,61 @@
+import { Command } from 'commander';
+import { loadSettings } from '../config/load.ts';
+import { explainMembership, membershipSteps } from '../groups/explain.ts';
+import type { GroupGraph } from '../groups/graph.ts';
+import { withDirectory } from './directory.ts';
+import { diagramLines, explanationDiagramLines } from './explain/mermaid.ts';
+import { explanationLines, treeLines } from './explain/text.ts';
+import { type FoundEntry, findEntry, findGroupDn } from './lookup.ts';
+import { type ConfigOptions, configOption, examples, formatOption } from './options.ts';
+import { printable, printJson, printLines } from './output.ts';
+
+const FORMATS = ['text', 'json', 'mermaid'] as const;
+type Format = (typeof FORMATS)[number];
+
+interface Options extends ConfigOptions {
+  readonly format: Format;
+}
+
+export function explainCommand(): Command {
+  return new Command('explain')
+    .summary('show why an entry is in a group, or why not')
+    .description(
+      'Shows why an entry is in a group, or why not. Without a group, shows the tree of all its groups. ' +
+        'Reads the directory as the service account, and needs no running proxy.',
+    )
+    .argument('<entry>', 'a DN, a filter such as uid=ann, or a name')
+    .argument('[group]', 'a DN, a filter such as cn=staff, or a name')
+    .addOption(configOption())
+    .addOption(formatOption(FORMATS))
+    .addHelpText(
+      'after',
+      examples(
+        'explain uid=ann',
+        'explain uid=ann cn=staff,ou=groups,dc=example,dc=com',
+        "explain '(mail=ann@example.com)' --format mermaid",
+      ),
+    )
+    .action(explain);
+}
+
+async function explain(entryText: string, groupText: string | undefined, { config, format }: Options): Promise<void> {
+  await withDirectory(loadSettings(config), async (directory) => {
+    const entry = await findEntry(directory, entryText);
+    const groupDn = groupText === undefined ? undefined : await findGroupDn(directory, groupText);
+    if (groupDn === undefined) printAllGroups(directory.graph(), entry, format);
+    else printOneGroup(directory.graph(), entry, groupDn, format);
+    if (!entry.exists) console.error(`No entry has the DN ${printable(entry.dn)}; audit finds such references.`);
+  });
+}
+
+function printAllGroups(graph: GroupGraph, { dn, exists }: FoundEntry, format: Format): void {
+  const steps = membershipSteps(graph, dn);
+  if (format === 'json') printJson({ entry: dn, groups: [...new Set(steps.map(({ group }) => group))], steps, exists });
+  else printLines(format === 'text' ? treeLines(dn, steps) : diagramLines(dn, steps));
+}
+
+function printOneGroup(graph: GroupGraph, { dn, exists }: FoundEntry, groupDn: string, format: Format): void {
+  const explanation = explainMembership(graph, dn, groupDn);
+  if (format === 'json') printJson({ ...explanation, exists });
+  else printLines(format === 'text' ? explanationLines(explanation) : explanationDiagramLines(explanation));
+}

@@ -1,0 +1,53 @@
+import { Command } from 'commander';
+import { loadSettings } from '../config/load.ts';
+import { covers } from '../groups/bases.ts';
+import { explainMembership } from '../groups/explain.ts';
+import { withDirectory } from './directory.ts';
+import { findGroupDn } from './lookup.ts';
+import { type ConfigOptions, configOption, examples, formatOption } from './options.ts';
+import { counted, printable, printJson, printLines } from './output.ts';
+
+const FORMATS = ['text', 'json'] as const;
+
+interface Options extends ConfigOptions {
+  readonly format: (typeof FORMATS)[number];
+  readonly direct?: boolean;
+}
+
+export function membersCommand(): Command {
+  return new Command('members')
+    .summary("list a group's members")
+    .description(
+      "Lists the DNs of a group's members, sorted, with nested groups and their members. " +
+        'Reads the directory as the service account, and needs no running proxy.',
+    )
+    .argument('<group>', 'a DN, a filter such as cn=staff, or a name')
+    .option('--direct', 'leave out those who are members only by nesting')
+    .addOption(configOption())
+    .addOption(formatOption(FORMATS))
+    .addHelpText('after', examples('members cn=staff', 'members cn=staff,ou=groups,dc=example,dc=com --direct'))
+    .action(members);
+}
+
+async function members(groupText: string, { config, format, direct }: Options): Promise<void> {
+  await withDirectory(loadSettings(config), async (directory) => {
+    const dn = await findGroupDn(directory, groupText);
+    const graph = directory.graph();
+    const vertex = graph.vertexAt(graph.schema.dnKey(dn));
+    if (!vertex) throw new Error(printable(explainMembership(graph, dn, dn).reasons.join()));
+    const names = graph.membersOf(vertex, direct ? 'direct' : 'nested');
+    const dns = names.map((name) => graph.names.dnOf(name)).sort();
+    if (format === 'json') printJson(dns);
+    else printLines(dns);
+
+    // A list that is longer or shorter than it should be must not pass for right.
+    const keys = names.map((name) => graph.names.keyOf(name));
+    const dangling = keys.filter((key) => covers(graph.model.bases.watched, key) && !graph.hasEntry(key)).length;
+    if (dangling > 0) console.error(`No entry exists for ${counted(dangling, 'listed DN')}; audit names them.`);
+    const groups = new Set([vertex]);
+    for (const each of groups) {
+      if (!direct || each.target) for (const inner of graph.innerGroupsOf(each)) groups.add(inner);
+      for (const { message } of graph.faultsOf(each)) console.error(printable(`${each.dn}: ${message}`));
+    }
+  });
+}
