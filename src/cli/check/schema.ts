@@ -1,0 +1,41 @@
+import type { Settings } from '../../config/settings.ts';
+import { Rules } from '../../integrity/rules.ts';
+import type { Capabilities } from '../../ldap/capabilities.ts';
+import { error, type Finding, failure, ok, warning } from './finding.ts';
+
+const OPTIONAL_CLASSES = { groupOfURLs: 'dynamic', 'ds-virtual-static-group': 'virtual static' };
+
+export function* checkSchema(
+  { groups, referentialIntegrity }: Settings,
+  capabilities: Capabilities,
+): Iterable<Finding> {
+  const { schema, product, subschemaDn } = capabilities;
+  if (subschemaDn === undefined) {
+    yield warning(
+      'schema',
+      'the directory shows none, so the standard one is assumed',
+      'let the service account read it',
+    );
+  } else {
+    const lacking = Object.entries(OPTIONAL_CLASSES).filter(([name]) => !schema.objectClass(name));
+    const notes = lacking.map(([name, kind]) => `; without ${name}, ${kind} groups need groups.declared`);
+    yield ok('schema', `read from ${subschemaDn} (${product})${notes.join('')}`);
+  }
+  for (const name of groups.urlAttributes) {
+    if (schema.attributeType(name) || /memberof$/i.test(name) || groups.memberOfAttributes.includes(name)) continue;
+    yield warning('schema', `groups.url-attributes names ${name}, which the directory lacks`, 'correct the name');
+  }
+  if (!referentialIntegrity.enabled) return;
+  try {
+    new Rules(referentialIntegrity, groups, capabilities);
+  } catch (thrown) {
+    yield failure('schema', thrown, 'correct that setting; serve will not start with it');
+  }
+  if (!capabilities.uniqueId) {
+    yield error(
+      'schema',
+      'entries have no unique ID, which the journal needs to finish clean-up after a crash',
+      'use a directory with entryUUID, nsUniqueId or objectGUID, or turn referential integrity off',
+    );
+  }
+}
