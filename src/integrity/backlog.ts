@@ -223,7 +223,7 @@ export class Backlog {
 
   /** The grace period runs from the first look, so time without a directory does not use it up. */
   #hasWaitedEnough(task: Task): boolean {
-    if (task.intent.origin === 'observed') return true;
+    if (task.intent.origin === 'observed' || (task.applied && task.keepsName)) return true;
     if (!task.applied && this.#doubts.add(task).size > MAX_DOUBTS) return true;
     task.graceEnd ??= performance.now() + this.#context.options.gracePeriod;
     if (task.awaitsAnswer || performance.now() < task.graceEnd) return false;

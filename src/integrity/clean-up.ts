@@ -44,7 +44,9 @@ export async function relocationsOf(
   const isElsewhere = !isAsIntended(service.capabilities.schema, intent, to);
   const subtree = intent.subtree || (to !== GONE && (await hasSubordinates(service, to)));
   const isOwnWrite = intent.origin === 'request' && (applied || !isElsewhere);
-  const relocations: Relocation[] = [{ from: intent.dn, to, id, subtree, onlyDangling: !isOwnWrite }];
+  // Where the server keeps links, a value that names a live entry can only mean that entry.
+  const onlyDangling = !isOwnWrite || service.capabilities.maintainsLinks;
+  const relocations: Relocation[] = [{ from: intent.dn, to, id, subtree, onlyDangling }];
   // An earlier attempt may have rewritten some references to the DN that the entry has since left.
   if (applied && isElsewhere && intent.newDn)
     relocations.push({ from: intent.newDn, to, id, subtree, onlyDangling: true });

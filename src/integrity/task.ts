@@ -32,6 +32,11 @@ export class Task {
     this.keys = to ? [from, to] : [from];
   }
 
+  /** A rename to another spelling of the same DN, which the directory may carry out with no visible change. */
+  get keepsName(): boolean {
+    return this.keys[1] === this.from;
+  }
+
   /**
    * Whether this change came before the other, where the two touch the same DNs. A write first finishes all that has
    * happened at its DNs, so a task still in doubt when a later one began can only have happened after it.
