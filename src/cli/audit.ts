@@ -1,10 +1,10 @@
 import { Command } from 'commander';
 import { createLogger } from '../admin/logger.ts';
-import { openDirectory } from '../app/directory.ts';
 import { loadSettings } from '../config/load.ts';
 import { type Finding, ReferenceAudit } from '../integrity/audit.ts';
 import { Rules } from '../integrity/rules.ts';
 import { AUDIT_FORMATS, type AuditFormat, formatAudit } from './audit-report.ts';
+import { withDirectory } from './directory.ts';
 import { type ConfigOptions, configOption, examples, formatOption } from './options.ts';
 import { Progress } from './progress.ts';
 
@@ -29,29 +29,23 @@ export function auditCommand(): Command {
 
 async function audit({ config, format, fix = false }: Options): Promise<void> {
   const settings = loadSettings(config);
-  const progress = new Progress(process.stderr);
-  progress.show(() => 'Loading groups');
-  const quiet = createLogger({ ...settings.log, level: 'error' }, 2);
-  const directory = await openDirectory(settings, { logger: quiet }).finally(() => progress.clear());
-  try {
+  await withDirectory(settings, async (directory) => {
     const graph = directory.graph();
     const service = await directory.upstream.service();
     const rules = new Rules(settings.referentialIntegrity, settings.groups, service.capabilities);
-    const references = new ReferenceAudit(service, rules, {
+    const scan = new ReferenceAudit(service, rules, {
       fix,
       log: createLogger({ ...settings.log, level: 'info' }, 2),
       isKnown: (key) => graph.hasEntry(key),
     });
+    const progress = new Progress(process.stderr);
     progress.show(
-      () =>
-        `Checked ${references.references} references in ${references.entries} entries, ${references.findings.length} dangling`,
+      () => `Checked ${scan.references} references in ${scan.entries} entries; findings: ${scan.findings.length}`,
     );
-    await references.run().finally(() => progress.clear());
-    const findings: Finding[] = [...references.findings, ...graph.findings()];
-    const { entries, repairs } = references;
-    process.stdout.write(formatAudit({ entries, references: references.references, findings, repairs }, format));
+    await scan.run().finally(() => progress.clear());
+    const findings: Finding[] = [...scan.findings, ...graph.findings()];
+    const { entries, references, repairs } = scan;
+    process.stdout.write(formatAudit({ entries, references, findings, repairs }, format));
     if (findings.some((finding) => !finding.fixed)) process.exitCode = 1;
-  } finally {
-    await directory.close();
-  }
+  });
 }
