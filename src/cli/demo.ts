@@ -4,6 +4,7 @@ import { createLogger } from '../admin/logger.ts';
 import { serverUrl } from '../config/addresses.ts';
 import { type Demo, type DemoOptions, startDemo } from '../demo/demo.ts';
 import { tourOf } from '../demo/tour.ts';
+import { messageOf } from '../ldap/result.ts';
 import { examples } from './options.ts';
 import { printable } from './output.ts';
 
@@ -25,7 +26,7 @@ function listenUrl(text: string): string {
 }
 
 async function run(options: DemoOptions): Promise<void> {
-  const demo = await startDemo(options, createLogger({ level: 'warn', format: 'text' }, 2));
+  const demo = await startDemo(options, createLogger({ level: 'warn', format: 'text' }, 2)).catch(withRemedy);
   // On Ctrl-C under `npm start` the signal comes twice, so a second one must not cut the clean-up short.
   const stopped = new Promise((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
@@ -36,6 +37,11 @@ async function run(options: DemoOptions): Promise<void> {
   } finally {
     await demo.close();
   }
+}
+
+function withRemedy(error: unknown): never {
+  if (!messageOf(error).includes('EADDRINUSE')) throw error;
+  throw new Error(`${messageOf(error)}\nAdd --listen ldap://127.0.0.1:0 to take a free port.`, { cause: error });
 }
 
 function welcome(demo: Demo): string {

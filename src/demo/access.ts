@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
-import { type Entry, valuesOf } from '../ldap/entry.ts';
+import { objectionTo } from '../groups/url-policy.ts';
+import { type Attribute, type Entry, valuesOf } from '../ldap/entry.ts';
 import type { BindRequest } from '../ldap/requests.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import type { Schema } from '../ldap/schema.ts';
 import type { Store } from './store.ts';
 
-const SECRET = /password|pwd|secret|credential|principalkey|privatekey|pkcs12/i;
 const HASHED = /^\{S?SHA(256|384|512)?\}(.*)$/is;
 
 export interface Credentials {
@@ -46,8 +47,13 @@ function verifies(stored: Buffer, password: Buffer): boolean {
   return digest.equals(bytes.subarray(0, length));
 }
 
-/** The entry as this identity may read and match it. */
-export function readableBy(identity: Identity | undefined, entry: Entry): Entry {
-  if (identity?.isAdmin || !entry.attributes.some(({ type }) => SECRET.test(type))) return entry;
-  return { dn: entry.dn, attributes: entry.attributes.filter(({ type }) => !SECRET.test(type)) };
+/** Gives entries as this identity may read and match them. What a `memberURL` may not test counts as a secret. */
+export function viewOf(identity: Identity | undefined, schema: Schema): (entry: Entry) => Entry {
+  if (identity?.isAdmin) return (entry) => entry;
+  const answers = new Map<string, boolean>();
+  const isPublic = ({ type }: Attribute): boolean => {
+    if (!answers.has(type)) answers.set(type, !objectionTo({ type: 'present', attribute: type }, schema, []));
+    return answers.get(type) === true;
+  };
+  return (entry) => ({ dn: entry.dn, attributes: entry.attributes.filter(isPublic) });
 }

@@ -48,7 +48,7 @@ export async function startDemo({ ldif, listen }: DemoOptions, logger: Logger): 
     const settings: SettingsInput = {
       listen,
       admin: { listen: '127.0.0.1:0' },
-      upstream: { url: directory.url, 'bind-dn': admin.dn, password: admin.password },
+      upstream: { url: directory.url, 'bind-dn': admin.dn, password: admin.password, 'change-feed': 'poll' },
       groups: { 'base-dn': [...suffixes] },
       'referential-integrity': { enabled: true, 'log-file': 'journal' },
     };

@@ -1,8 +1,8 @@
 import { readFileSync, statSync } from 'node:fs';
+import { reasonOf } from '../config/load.ts';
 import { type DnKey, formatDn, isWithin, parentDn, parentKey, parseDn, ROOT_KEY, rebaseDn } from '../ldap/dn.ts';
 import { type Attribute, attribute, baseType, type Entry, valuesOf } from '../ldap/entry.ts';
 import { parseLdifEntries } from '../ldap/ldif.ts';
-import { messageOf } from '../ldap/result.ts';
 import { Schema } from '../ldap/schema.ts';
 import { decodeText, quote } from '../ldap/text.ts';
 import { Draft, namingAttributes } from './draft.ts';
@@ -33,7 +33,7 @@ export function readExport(file: string): Export {
     if (statSync(file).size > LARGEST_FILE) throw new Error('is larger than the 64 MiB that the demo holds');
     return loadExport(decodeText(readFileSync(file)));
   } catch (error) {
-    throw new Error(`${file}: ${messageOf(error)}`, { cause: error });
+    throw new Error(`${file}: ${reasonOf(error)}`, { cause: error });
   }
 }
 

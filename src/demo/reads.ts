@@ -7,7 +7,7 @@ import { equality, type Filter, present } from '../ldap/filter.ts';
 import { type CompareRequest, ExtendedOid, type SearchRequest } from '../ldap/requests.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import type { Schema } from '../ldap/schema.ts';
-import { type Identity, readableBy } from './access.ts';
+import { type Identity, viewOf } from './access.ts';
 import type { Store, StoredEntry } from './store.ts';
 
 export const SUPPORTED_CONTROLS: readonly string[] = [
@@ -25,6 +25,7 @@ export interface SearchResult {
 
 export function search(store: Store, who: Identity | undefined, request: SearchRequest, page?: Page): SearchResult {
   const matches = filterMatcher(request.filter, store.schema);
+  const view = viewOf(who, store.schema);
   const select = selection(request, store.schema);
   const { after, sent } = readCookie(page?.cookie);
   const entries: Entry[] = [];
@@ -33,7 +34,7 @@ export function search(store: Store, who: Identity | undefined, request: SearchR
   let last = after;
   for (const stored of candidates(store, request)) {
     if (stored.position <= after) continue;
-    const entry = readableBy(who, stored);
+    const entry = view(stored);
     if (!matches(entry)) continue;
     const total = sent + entries.length;
     if (request.sizeLimit && total >= request.sizeLimit) return result(ResultCode.sizeLimitExceeded);
@@ -46,7 +47,7 @@ export function search(store: Store, who: Identity | undefined, request: SearchR
 
 /** The result code of a Compare. */
 export function compare(store: Store, who: Identity | undefined, { dn, attribute, value }: CompareRequest): number {
-  const entry = readableBy(who, entryAt(store, store.keyOf(dn)));
+  const entry = viewOf(who, store.schema)(entryAt(store, store.keyOf(dn)));
   const has = filterMatcher(present(attribute), store.schema)(entry);
   if (!has) return has === undefined ? ResultCode.undefinedAttributeType : ResultCode.noSuchAttribute;
   const isEqual = filterMatcher(equality(attribute, value), store.schema)(entry);

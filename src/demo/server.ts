@@ -3,13 +3,14 @@ import type { Socket } from 'node:net';
 import type { Server, ServerOptions } from 'ldapjs';
 import { Framer } from '../ldap/framing.ts';
 import { type Message, Op, responseTagOf } from '../ldap/message.ts';
-import { decodeExtendedRequest, ExtendedOid } from '../ldap/requests.ts';
 import type { Credentials } from './access.ts';
 import { Session } from './session.ts';
 import type { Store } from './store.ts';
 
 const LARGEST_REQUEST = 32 * 2 ** 20;
 const OPERATIONS = ['bind', 'search', 'compare', 'add', 'modify', 'del', 'modifyDN'] as const;
+/** One route for all, since ldapjs's own refusal of an unknown extended operation ends the connection. */
+const ANY_EXTENSION = 'any';
 
 export interface EmbeddedDirectory {
   readonly url: string;
@@ -40,7 +41,7 @@ export async function serveDirectory(store: Store, admin: Credentials): Promise<
   };
   const server = ldapjs.createServer(options) as RoutingServer;
   for (const operation of OPERATIONS) server[operation]('', answer);
-  server.exop(ExtendedOid.whoAmI, answer);
+  server.exop(ANY_EXTENSION, answer);
   await new Promise<void>((resolve, reject) => server.once('error', reject).listen(0, '127.0.0.1', resolve));
   return {
     url: server.url,
@@ -70,9 +71,8 @@ function replaceDecoder(connection: Connection, session: Session): void {
     // Every operation is finished before the next is read, so there is never one to abandon.
     if (protocolOp === Op.abandonRequest) return;
     if (responseTagOf(protocolOp) === undefined && protocolOp !== Op.unbindRequest) throw new Error('not a request');
-    const requestName = protocolOp === Op.extendedRequest ? decodeExtendedRequest(message).name : undefined;
-    const names = { dn: '', name: '', entry: '', object: '' };
-    connection.parser.emit('message', { messageId, protocolOp, requestName, ...names, message, session });
+    const names = { dn: '', name: '', entry: '', object: '', requestName: ANY_EXTENSION };
+    connection.parser.emit('message', { messageId, protocolOp, ...names, message, session });
   };
   connection.parser.write = (chunk: Buffer): boolean => {
     try {

@@ -1,6 +1,13 @@
 import { ControlOid, findControl, pagedResults, pageOf } from '../ldap/controls.ts';
 import { encodeMessage, type Message, Op, responseTagOf } from '../ldap/message.ts';
-import { decodeBindRequest, decodeCompareRequest, decodeSearchRequest, decodeWriteRequest } from '../ldap/requests.ts';
+import {
+  decodeBindRequest,
+  decodeCompareRequest,
+  decodeExtendedRequest,
+  decodeSearchRequest,
+  decodeWriteRequest,
+  ExtendedOid,
+} from '../ldap/requests.ts';
 import { encodeEntry, encodeExtendedResponse, encodeResult } from '../ldap/responses.ts';
 import { LdapError, type LdapResult, messageOf, ResultCode } from '../ldap/result.ts';
 import { authenticate, type Credentials, type Identity } from './access.ts';
@@ -18,7 +25,7 @@ export class Session {
     this.#admin = admin;
   }
 
-  /** All the responses to a bind, search, compare, write or Who Am I request. */
+  /** All the responses to a bind, search, compare, write or extended request. */
   answer(request: Message): Buffer {
     if (request.tag === Op.bindRequest) this.#identity = undefined;
     try {
@@ -42,6 +49,8 @@ export class Session {
       case Op.compareRequest:
         return respond(request, { code: compare(this.#store, this.#identity, decodeCompareRequest(request)) });
       case Op.extendedRequest: {
+        const { name } = decodeExtendedRequest(request);
+        if (name !== ExtendedOid.whoAmI) throw new LdapError(ResultCode.protocolError, `the demo lacks ${name}`);
         const value = Buffer.from(this.#identity ? `dn:${this.#identity.dn}` : '');
         return encodeMessage(request.id, encodeExtendedResponse({ code, value }));
       }

@@ -1,7 +1,10 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { readExport } from '../../src/demo/export.ts';
 import { serveDirectory } from '../../src/demo/server.ts';
+import { resultOf, withClient } from '../support/client.ts';
 import { GROUPS, PEOPLE, SUFFIX } from '../support/directory.ts';
 import { ldapcompare, ldapdelete, ldapmodify, ldapsearch, ldapwhoami, mustSucceed } from '../support/ldap-tools.ts';
 
@@ -78,6 +81,21 @@ describe('reading', () => {
   ])('comparing %s gives %i', async (assertion, code) => {
     expect((await ldapcompare((await start()).url, [ANN, assertion])).code).toBe(code);
   });
+});
+
+test('an unknown extended operation is refused, and the connection goes on', async () => {
+  await withClient((await start()).url, ADMIN, async (client) => {
+    expect(await resultOf(client.exop('1.2.3'))).toBe(2);
+    expect((await client.exop('1.3.6.1.4.1.4203.1.11.3')).value).toBe(`dn:${ADMIN.dn}`);
+  });
+});
+
+test.each(['ff00', '3005020101610000', '30847fffffff'])('the bytes %s cost only their own connection', async (hex) => {
+  const { url, uids } = await start();
+  const socket = connect(Number(new URL(url).port), '127.0.0.1');
+  socket.resume().write(Buffer.from(hex, 'hex'));
+  await once(socket, 'close');
+  expect(await uids('(sn=lee)')).toEqual(['ann']);
 });
 
 describe('access', () => {

@@ -90,6 +90,14 @@ test('attributes and classes outside the standard schema can be searched', () =>
   expect(dump(store, '(objectGUID=\\ffa\\00)')).toEqual([]);
 });
 
+test("an export's secrets are hidden from anonymous readers", () => {
+  const { store } = loadExport('dn: dc=test\nsambaNTPassword: a\nkrbPrincipalKey;x-old: b\nsecretary: cn=c\n');
+  const request = { baseObject: 'dc=test', scope: 'base', filter: parseFilter('(dc=*)'), attributes: [] } as const;
+  expect(search(store, undefined, request).entries.map(formatEntry)).toEqual([
+    'dn: dc=test\nobjectClass: top\nsecretary: cn=c\ndc: test\n\n',
+  ]);
+});
+
 test('an entry that the export left incomplete can still be changed', () => {
   const { store } = loadExport('dn: cn=a,dc=test\nobjectClass: person\n');
   const modifications = [{ operation: 'add', attribute: attribute('description', 'x') }] as const;
