@@ -6,6 +6,7 @@ import { ProxyServer } from '../../src/proxy/server.ts';
 import { Upstream } from '../../src/upstream/upstream.ts';
 import { GROUPS, PEOPLE } from '../support/directory.ts';
 import { startLink } from '../support/link.ts';
+import { startTestProxy } from '../support/proxy.ts';
 
 export const ANN = { dn: `uid=ann,${PEOPLE}`, password: 'ann-secret' };
 export const BOB = { dn: `uid=bob,${PEOPLE}`, password: 'bob-secret' };
@@ -30,6 +31,15 @@ export async function linkTo(directory: { port: number }) {
   onTestFinished(() => link.close());
   return link;
 }
+
+/** The whole product, closed with the test. */
+export async function proxyFor(...args: Parameters<typeof startTestProxy>) {
+  const proxy = await startTestProxy(...args);
+  onTestFinished(() => proxy.close());
+  return proxy;
+}
+
+export const logOf = (proxy: { logs: object[] }) => JSON.stringify(proxy.logs);
 
 /** The listeners alone, for tests that script the handlers or count what reaches the directory. */
 export async function startRelay(upstreamUrl: string, dispatch: Dispatcher = () => undefined, limits = {}) {
