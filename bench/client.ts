@@ -1,0 +1,45 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { readEntryAt } from '../src/ldap/channel.ts';
+import { attribute, textsOf } from '../src/ldap/entry.ts';
+import { encodeSimpleBind, encodeWriteRequest, type Modification, type WriteRequest } from '../src/ldap/requests.ts';
+import { decodeResult } from '../src/ldap/responses.ts';
+import { LdapError } from '../src/ldap/result.ts';
+import { Connection } from '../src/upstream/connection.ts';
+import type { Credentials } from '../test/support/directory.ts';
+
+const PATIENCE = 600_000;
+
+/** A client light enough that its own cost does not hide the difference between two servers. */
+export class Client extends Connection {
+  static async open(url: string, as: Credentials) {
+    const { hostname, port } = new URL(url);
+    const socket = connect({ host: hostname, port: Number(port), noDelay: true });
+    await once(socket, 'connect');
+    const client = new Client(socket, url, PATIENCE);
+    await client.#succeed(encodeSimpleBind(as.dn, as.password)).catch((error) => {
+      client.close();
+      throw error;
+    });
+    return client;
+  }
+
+  write(request: WriteRequest) {
+    return this.#succeed(encodeWriteRequest(request));
+  }
+
+  modify(dn: string, operation: Modification['operation'], type: string, value: string) {
+    return this.write({ type: 'modify', dn, modifications: [{ operation, attribute: attribute(type, value) }] });
+  }
+
+  async read(dn: string, type = 'memberOf') {
+    const entry = await readEntryAt(this, dn, [type]);
+    if (!entry) throw new Error(`${dn} is missing`);
+    return textsOf(entry, type);
+  }
+
+  async #succeed(operation: Buffer) {
+    const result = decodeResult(await this.request(operation));
+    if (result.code !== 0) throw LdapError.from(result);
+  }
+}

@@ -1,0 +1,55 @@
+import { createHash } from 'node:crypto';
+import {
+  copyFileSync,
+  createWriteStream,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { fileURLToPath } from 'node:url';
+import { scratchFolder } from '../test/support/processes.ts';
+import { type SlapdOptions, startSlapd } from '../test/support/slapd.ts';
+import type { Company } from './company.ts';
+
+export const CACHE = fileURLToPath(new URL('../.cache/bench', import.meta.url));
+
+const STORAGE: SlapdOptions = { syncprov: true, indexes: ['departmentNumber,employeeType eq'] };
+
+/** Starts slapd on a copy of the company's database. Unlike the tests' slapd, it syncs each write to disk. */
+export async function startCompany(company: Company, options: SlapdOptions = {}) {
+  const database = await databaseOf(company);
+  const directory = await startSlapd({ ...STORAGE, ...options });
+  await directory.stop();
+  copyFileSync(database, databaseIn(directory.folder));
+  const config = join(directory.folder, 'slapd.conf');
+  writeFileSync(config, readFileSync(config, 'utf8').replace('\ndbnosync', ''));
+  await directory.restart();
+  return directory;
+}
+
+const databaseIn = (folder: string) => join(folder, 'db0', 'data.mdb');
+
+async function databaseOf(company: Company) {
+  const recipe = ['company.ts', 'directory.ts'].map((name) => readFileSync(new URL(name, import.meta.url)));
+  const version = createHash('sha256').update(recipe.join()).digest('hex').slice(0, 8);
+  const file = join(CACHE, `${company.people}-${version}.mdb`);
+  if (existsSync(file)) return file;
+
+  console.error(`Generating ${company.people} people into ${file}`);
+  const scratch = scratchFolder('company');
+  const ldifFile = join(scratch.path, 'company.ldif');
+  await pipeline(company.ldif(), createWriteStream(ldifFile));
+  const directory = await startSlapd({ ...STORAGE, ldifFile });
+  await directory.stop();
+  mkdirSync(dirname(file), { recursive: true });
+  // A run that is interrupted must not leave half a database under the final name.
+  copyFileSync(databaseIn(directory.folder), `${file}.partial`);
+  renameSync(`${file}.partial`, file);
+  await directory.close();
+  scratch.remove();
+  return file;
+}

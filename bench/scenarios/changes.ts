@@ -1,0 +1,128 @@
+import { deepStrictEqual, strictEqual } from 'node:assert';
+import { cpuSeconds } from '../../test/proxy/usage.ts';
+import { GROUPS } from '../../test/support/directory.ts';
+import { ldapadd, ldapdelete, mustSucceed } from '../../test/support/ldap-tools.ts';
+import { eventually } from '../../test/support/wait.ts';
+import { Client } from '../client.ts';
+import { BIG_GROUP, dynamicGroup, personDn, range } from '../company.ts';
+import type { Scenario } from '../context.ts';
+import { format, interleave, median, medianRatio, millisecondsOf } from '../numbers.ts';
+
+const STALL = { unit: 'ms', must: 100, aim: 20 } as const;
+const DYNAMIC_GROUPS = 2000;
+
+const untilMembership = (reader: Client, dn: string, group: string, isMember: boolean) =>
+  eventually(async () => (await reader.read(dn)).includes(group) === isMember, { interval: 2, timeout: 600_000 });
+
+export const nesting: Scenario = async ({ company, directory, proxy, rounds }) => {
+  const [direct, proxied] = await Promise.all([directory, proxy].map(({ url }) => Client.open(url, directory.service)));
+  const parent = company.teamDn(company.teams - 1);
+  const witness = personDn([...range(0, 200, 2)].find((person) => !company.groupsOf(person).includes(parent))!);
+  const nestWith = (client: Client) => async () => {
+    const write = await millisecondsOf(() => client.modify(parent, 'add', 'member', BIG_GROUP));
+    if (client === proxied) {
+      reads.push(await millisecondsOf(async () => strictEqual((await proxied.read(witness)).includes(parent), true)));
+    } else await untilMembership(proxied, witness, parent, true);
+    await client.modify(parent, 'delete', 'member', BIG_GROUP);
+    await untilMembership(proxied, witness, parent, false);
+    return write;
+  };
+  const reads: number[] = [];
+  const [bases, writes] = await interleave(10 * rounds, [nestWith(direct), nestWith(proxied)]);
+  for (const client of [direct, proxied]) client.close();
+  return [
+    {
+      label: `Nesting a group of ${format(company.people / 2)}, against the direct write`,
+      unit: 'times',
+      value: medianRatio(writes, bases),
+      must: 3,
+      aim: 1.5,
+      detail: `${format(median(writes))} ms against ${format(median(bases))} ms, synced to disk; next read ${format(median(reads))} ms`,
+    },
+  ];
+};
+
+export const stalls: Scenario = async ({ company, directory, proxy }) => {
+  const loads = async () => (await proxy.scrape())('graph_loads_total{outcome="success"}');
+  const loadsBefore = await loads();
+  // A feed that was cut is followed by a reload.
+  await directory.restart();
+  let reload = 0;
+  await eventually(
+    async () => {
+      const metric = await proxy.scrape();
+      reload = Math.max(reload, 1000 * metric('event_loop_delay_max_seconds'));
+      return metric('graph_loads_total{outcome="success"}') > loadsBefore;
+    },
+    { interval: 250, timeout: 600_000 },
+  );
+  const reloadSeconds = (await proxy.scrape())('graph_load_duration_seconds');
+
+  const clients = await Promise.all([proxy, directory].map(({ url }) => Client.open(url, directory.service)));
+  const change = await proxy.stallDuring(async () => {
+    for (const client of clients) {
+      for (const operation of ['add', 'delete'] as const) {
+        await client.modify(BIG_GROUP, operation, 'member', personDn(3));
+        await untilMembership(clients[0], personDn(3), BIG_GROUP, operation === 'add');
+      }
+    }
+  });
+  for (const client of clients) client.close();
+  return [
+    { label: 'Longest stall in a reload', value: reload, ...STALL, detail: `it took ${format(reloadSeconds)} s` },
+    {
+      label: `Longest stall in a change to the group of ${format(company.people / 2)}`,
+      value: change,
+      ...STALL,
+      detail: 'through the proxy and past it',
+    },
+  ];
+};
+
+/** Moves people between dynamic groups past the proxy, as fast as the directory takes the writes. */
+export const dynamic: Scenario = async ({ company, directory, proxy, seconds }) => {
+  const [writer, reader] = await Promise.all([directory, proxy].map(({ url }) => Client.open(url, directory.service)));
+  const groupDn = (index: number) => `cn=project${index % DYNAMIC_GROUPS},${GROUPS}`;
+  const assign = (person: number, operation: 'add' | 'delete') =>
+    writer.modify(personDn(person), operation, 'departmentNumber', `p${person % DYNAMIC_GROUPS}`);
+  const indexes = [...range(0, DYNAMIC_GROUPS)];
+  const input = indexes.map((index) => dynamicGroup(`project${index}`, `(departmentNumber=p${index})`)).join('');
+  await mustSucceed(ldapadd(directory.url, [], { as: directory.service, input }));
+  await eventually(async () => (await reader.read(groupDn(DYNAMIC_GROUPS - 1), 'member')).length === 0);
+  await assign(0, 'add');
+  await untilMembership(reader, personDn(0), groupDn(0), true);
+
+  const cpuBefore = cpuSeconds(proxy.pid);
+  let [changed, elapsed, lag] = [1, 0, 0];
+  const stall = await proxy.stallDuring(async () => {
+    const end = performance.now() + 3000 * seconds;
+    elapsed = await millisecondsOf(async () => {
+      while (performance.now() < end && changed < company.people) await assign(changed++, 'add');
+    });
+    lag = await millisecondsOf(() => untilMembership(reader, personDn(changed - 1), groupDn(changed - 1), true));
+  });
+  const cpu = cpuSeconds(proxy.pid) - cpuBefore;
+
+  for (const person of range(0, changed)) {
+    deepStrictEqual(
+      (await reader.read(personDn(person))).sort(),
+      [...company.groupsOf(person), groupDn(person)].sort(),
+    );
+  }
+  await mustSucceed(
+    ldapdelete(directory.url, [], { as: directory.service, input: `${indexes.map(groupDn).join('\n')}\n` }),
+  );
+  for (const person of range(0, changed)) await assign(person, 'delete');
+  const last = Math.min(changed, DYNAMIC_GROUPS) - 1;
+  await untilMembership(reader, personDn(last), groupDn(last), false);
+  for (const client of [writer, reader]) client.close();
+  const rate = `${format((1000 * changed) / elapsed)} changes/s`;
+  return [
+    {
+      label: `${format(DYNAMIC_GROUPS)} more dynamic groups: lag behind a stream of changes`,
+      unit: 'ms',
+      value: lag,
+      detail: `${rate}; ${format((1000 * cpu) / changed)} ms of CPU each; longest stall ${format(stall)} ms`,
+    },
+  ];
+};
