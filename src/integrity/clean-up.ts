@@ -6,15 +6,9 @@ import type { Context } from './context.ts';
 import type { Intent } from './journal-format.ts';
 import { hasSubordinates } from './lookups.ts';
 import { logEdits, MendError, Mender, type Mending } from './mender.ts';
-import {
-  allReferrers,
-  dynamicGroups,
-  isTombstone,
-  referrersTo,
-  referrersToTombstone,
-  virtualGroups,
-} from './referrers.ts';
+import { allReferrers, dynamicGroups, referrersTo, referrersToTombstone, virtualGroups } from './referrers.ts';
 import type { Rules } from './rules.ts';
+import { tombstoneName } from './tombstones.ts';
 import { GONE, type Redirect } from './values.ts';
 
 const MAX_PASSES = 4;
@@ -59,7 +53,7 @@ export function redirectFor(rules: Rules, { from, to }: Pick<Relocation, 'from' 
   const depth = depthOf(base);
   const { self, subordinates } = hooksFor(rules, to);
   return ({ dn, key }) => {
-    if (to === GONE && isTombstone(rules, dn)) return GONE;
+    if (to === GONE && tombstoneName(rules.capabilities, dn)) return GONE;
     if (key === undefined || !isWithin(key, base) || !(key === base ? self : subordinates)) return undefined;
     return to === GONE ? GONE : rebaseDn(dn, depth, to);
   };

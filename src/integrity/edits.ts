@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Attribute, attribute, type Entry } from '../ldap/entry.ts';
 import type { Modification } from '../ldap/requests.ts';
 import { MEMBER_URL, type Rules } from './rules.ts';
+import { tombstoneName } from './tombstones.ts';
 import { GONE, nameIn, type Redirect, redirectValue } from './values.ts';
 
 const VALUES_PER_TURN = 5000;
@@ -71,11 +72,10 @@ export async function planSteps(rules: Rules, entry: Entry, edits: readonly Edit
         steps.push(step);
       }
       const added = part.flatMap((edit) => additions.get(edit) ?? []);
+      // Samba matches a tombstone only by its GUID.
+      const deleted = part.map(({ value }) => tombstoneName(rules.capabilities, value.toString()) ?? value);
       step.edits.push(...part);
-      step.modifications.push({
-        operation: 'delete',
-        attribute: attribute(stored.type, ...part.map((edit) => edit.value)),
-      });
+      step.modifications.push({ operation: 'delete', attribute: attribute(stored.type, ...deleted) });
       if (added.length > 0) step.modifications.push({ operation: 'add', attribute: attribute(stored.type, ...added) });
     }
   }

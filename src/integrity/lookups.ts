@@ -4,6 +4,7 @@ import { ANY_ENTRY } from '../ldap/filter.ts';
 import { NO_ATTRIBUTES } from '../ldap/requests.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
+import { tombstoneName } from './tombstones.ts';
 
 /** An entry's DN as the directory spells it, and its unique ID if it has one. */
 export interface Sighting {
@@ -29,6 +30,8 @@ function sighting(service: ServiceClient, entry: Entry | undefined): Sighting | 
 
 /** Whether the directory says that there is no such entry. One that it withholds or refers elsewhere may exist. */
 export async function isVacant(service: ServiceClient, dn: string): Promise<boolean> {
+  // Samba answers a read of a tombstone with an empty success.
+  if (tombstoneName(service.capabilities, dn)) return true;
   const request = { baseObject: dn, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES } as const;
   const { result } = await searchEntries(service, request, service.searchControls);
   if (result.code !== ResultCode.success && !meansAbsent(result.code)) throw LdapError.from(result);

@@ -31,18 +31,11 @@ function withAnyUid({ schema, capabilities }: Rules, attribute: string, dn: stri
   return or([equality(attribute, dn), { type: 'substrings', attribute, any: [], final: Buffer.from("'B") }]);
 }
 
-/**
- * Active Directory drops links such as `member` with their entry, but points other values, such as `seeAlso`,
- * at the deleted entry's tombstone. Only the GUID finds those.
- */
+/** Only the GUID finds the values that name a deleted entry's tombstone. */
 export function referrersToTombstone(rules: Rules, id: string | undefined): SearchRequest[] {
   const { maintainsLinks, uniqueId } = rules.capabilities;
   if (!maintainsLinks || !uniqueId || id === undefined) return [];
   return referrersTo(rules, `<GUID=${uniqueId.assertion(id).toString('hex')}>`);
-}
-
-export function isTombstone({ capabilities }: Rules, dn: string): boolean {
-  return capabilities.maintainsLinks && /\\0ADEL:[\da-f-]{36},/i.test(dn);
 }
 
 export function virtualGroups(rules: Rules, bases: readonly Base[]): SearchRequest[] {
