@@ -21,13 +21,13 @@ export interface GroupDirectory {
 }
 
 /** What the commands use besides. */
-export interface Directory extends GroupDirectory {
+export interface OpenDirectory extends GroupDirectory {
   readonly upstream: Upstream;
   graph(): GroupGraph;
 }
 
 /** Rejects if the first attempt to load the groups fails. The journal is opened only by the first write. */
-export async function openDirectory(settings: Settings, { logger }: DirectoryOptions = {}): Promise<Directory> {
+export async function openDirectory(settings: Settings, { logger }: DirectoryOptions = {}): Promise<OpenDirectory> {
   const core = new Core(settings, logger ?? pino({ level: 'silent' }));
   const { follower, upstream } = core;
   const close = (): Promise<void> => core.close(settings.shutdown.deadline);

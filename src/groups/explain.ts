@@ -73,7 +73,7 @@ export function explainMembership(graph: GroupGraph, dn: string, groupDn: string
   return { entry: dn, group, isMember: false, path, reasons };
 }
 
-export function whyNoGroup({ model, schema, topology, names }: GroupGraph, dn: string): string {
+function whyNoGroup({ model, schema, topology, names }: GroupGraph, dn: string): string {
   const key = schema.dnKey(dn);
   if (key === undefined) return `${dn} is not a DN`;
   if (!model.mayBeGroup(key)) return `${dn} is not under groups.base-dn`;

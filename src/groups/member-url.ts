@@ -40,7 +40,7 @@ export interface MemberUrl {
 }
 
 export function selfDependence(text: string): LdapError {
-  return refusal(text, 'the group would depend on itself');
+  return refusal(`the URL ${quote(text)} is not allowed: the group would depend on itself`);
 }
 
 /** Throws `invalidAttributeSyntax` if the URL is malformed, and `constraintViolation` if it is not allowed. */
@@ -50,7 +50,8 @@ export function parseMemberUrl(text: string, { schema, memberOf, options, bases 
   const base = schema.dnKey(baseDn) ?? ROOT_KEY;
   for (const item of itemsOf(url.filter)) {
     const objection = memberOf.assertionOf(item) ? undefined : objectionTo(item, schema, options.urlAttributes);
-    if (objection) throw refusal(text, objection);
+    // The URL is not quoted, since what it asserts may be a secret.
+    if (objection) throw refusal(`a URL is not allowed: ${objection}`);
   }
   const tested: DnKey[] = [];
   const formula = formulaOf<GroupTest>(url.filter, (item, isNegated) => {
@@ -72,6 +73,6 @@ export function parseMemberUrl(text: string, { schema, memberOf, options, bases 
   return { text, base, scope, condition, tested };
 }
 
-function refusal(text: string, reason: string): LdapError {
-  return new LdapError(ResultCode.constraintViolation, `the URL ${quote(text)} is not allowed: ${reason}`);
+function refusal(message: string): LdapError {
+  return new LdapError(ResultCode.constraintViolation, message);
 }

@@ -39,6 +39,8 @@ export const SUCCESS: LdapResult = { code: ResultCode.success };
 /** Candidates that are asked for at one time. */
 export const CHUNK = 400;
 const UPSTREAM_PAGE = 500;
+/** Each takes a bit for every name in the graph. */
+const MAX_KEPT_BOUNDS = 4;
 
 /** Runs a plan. The directory returns every entry and decides every real term, as the client. */
 export class Execution {
@@ -68,7 +70,9 @@ export class Execution {
     const result =
       plan.rest === false ? SUCCESS : decodeResult(await this.#sieveWhole(plan.rest, mayPage, [], onMatch));
     const { names } = view.graph;
-    for (const name of names.distinct(plan.named.flatMap((bound) => bound.names()))) {
+    for (const name of names.distinct(
+      plan.named.flatMap((bound) => bound.names(plan.named.length <= MAX_KEPT_BOUNDS)),
+    )) {
       const key = names.keyOf(name);
       if (!this.#seen?.has(key) && this.finder.mayReach(key)) candidates.push(names.dnOf(name));
     }

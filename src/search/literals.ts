@@ -2,6 +2,7 @@ import { type Formula, isJunction, junction, type RealTerm } from '../groups/for
 import type { GroupGraph } from '../groups/graph.ts';
 import type { Name } from '../groups/names.ts';
 import type { Vertex } from '../groups/vertex.ts';
+import type { Depth } from '../groups/walk-down.ts';
 import type { Memberships } from '../groups/walk-up.ts';
 
 /** The entry that a filter is tested on. Its groups are found once, however many terms ask. */
@@ -29,7 +30,8 @@ export class Subject {
 export interface Bound {
   /** At least their number. */
   readonly size: number;
-  names(): Name[];
+  /** With `mayKeep`, the literal may keep them, and from then on answer as of this moment. */
+  names(mayKeep: boolean): Name[];
 }
 
 /** A term, or a negated term, that the graph decides. */
@@ -83,6 +85,8 @@ export class IsInGroup extends SetLiteral {
   readonly #graph: GroupGraph;
   readonly #isDirect: boolean;
   readonly #isNegated: boolean;
+  /** A bit for each name. It spares each member of a listed group the walk back up to it. */
+  #members: Uint8Array | undefined;
 
   constructor(graph: GroupGraph, group: Name, isDirect: boolean, isNegated: boolean) {
     super([group], `${isNegated ? 'and' : 'or'} ${isDirect ? 'direct' : 'nested'}`);
@@ -92,18 +96,33 @@ export class IsInGroup extends SetLiteral {
   }
 
   test(subject: Subject): boolean {
+    if (this.#members) return Boolean((this.#members[subject.name >> 3] ?? 0) & (1 << (subject.name & 7)));
     return subject.groups(this.#isDirect).some(({ name }) => this.names.has(name)) !== this.#isNegated;
   }
 
   bound(): Bound | undefined {
     if (this.#isNegated) return undefined;
     const graph = this.#graph;
-    const groups = [...this.names].flatMap((name) => graph.vertexOf(name) ?? []);
+    const groups = this.#groups;
     const depth = this.#isDirect ? 'direct' : 'nested';
     const [only] = groups;
     const isCached = only && groups.length === 1 && !this.#isDirect;
     const size = isCached ? graph.estimateOf(only) : graph.walkDown(groups, depth).estimate();
-    return { size, names: () => graph.walkDown(groups, depth).candidates() };
+    return { size, names: (mayKeep) => this.#list(depth, mayKeep) };
+  }
+
+  get #groups(): Vertex[] {
+    return [...this.names].flatMap((name) => this.#graph.vertexOf(name) ?? []);
+  }
+
+  #list(depth: Depth, mayKeep: boolean): Name[] {
+    const walk = this.#graph.walkDown(this.#groups, depth);
+    const names = walk.candidates();
+    if (!mayKeep || !walk.isExact) return names;
+    const bits = new Uint8Array((this.#graph.names.size >> 3) + 1);
+    for (const name of names) bits[name >> 3] = (bits[name >> 3] as number) | (1 << (name & 7));
+    this.#members = bits;
+    return names;
   }
 }
 

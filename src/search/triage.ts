@@ -1,5 +1,6 @@
 import type { Base } from '../groups/bases.ts';
 import type { GroupGraph } from '../groups/graph.ts';
+import { IN_CHAIN } from '../groups/member-of.ts';
 import type { GroupModel } from '../groups/model.ts';
 import { type Control, ControlOid, findControl, pageOf } from '../ldap/controls.ts';
 import { type DnKey, isWithin, ROOT_KEY } from '../ldap/dn.ts';
@@ -53,6 +54,8 @@ export class Triage {
     if (controls.some(({ oid }) => REPLICATION.includes(oid))) return 'nothing';
     const cookie = pageOf(controls)?.cookie;
     if (inFilter & Mention.memberOf || (cookie && isOwnCookie(cookie))) return 'graph';
+    // The directory may not know this rule, which must give FALSE and not Undefined outside the groups too.
+    if (inFilter & Mention.member && search.operation.includes(IN_CHAIN)) return 'graph';
 
     // A base that is no DN, such as Active Directory's <SID=...>, may be anywhere.
     const meets = (bases: readonly Base[]): boolean =>
