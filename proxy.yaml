@@ -4,7 +4,7 @@
 # A key that is commented out shows its default, or an example where it has none. docs/settings.md has the details.
 # A value may use ${NAME} or ${NAME:-default} from the environment. Relative paths start at this file's folder.
 
-listen: ldap://127.0.0.1:1389  # or a list; ldaps:// needs a certificate
+listen: ldap://127.0.0.1:1389 # or a list; ldaps:// needs a certificate
 
 tls:
   # A certificate enables StartTLS and ldaps://. Replaced files take effect without a restart.
@@ -14,10 +14,10 @@ tls:
   # allow-plain-binds: false
 
 admin:
-  listen: 127.0.0.1:9389  # /metrics, /livez and /readyz; or off
+  listen: 127.0.0.1:9389 # /metrics, /livez and /readyz; or off
 
 upstream:
-  url: ${LDAP_URL:-ldap://127.0.0.1:389}  # or a list, in order of preference
+  url: ${LDAP_URL:-ldap://127.0.0.1:389} # or a list, in order of preference
   # start-tls: false
   # ca-file: ca.crt
 
@@ -35,7 +35,7 @@ upstream:
 
 groups:
   # Only entries at or below this are groups. Whoever may write here is trusted to define them.
-  base-dn: ou=groups,dc=example,dc=com  # or a list
+  base-dn: ou=groups,dc=example,dc=com # or a list
   # member-base-dn: []  # where URLs and memberUid may find members; empty: the groups' naming contexts
   # url-attributes: []  # if set, the only attributes that a memberURL may test
   # member-of-attributes: [isMemberOf, memberOf]
@@ -53,12 +53,12 @@ groups:
   #     target: cn=engineers,ou=groups,dc=example,dc=com
 
 referential-integrity:
-  enabled: false  # true: a delete removes references to the entry, and a rename rewrites them
+  enabled: false # true: a delete removes references to the entry, and a rename rewrites them
   # attribute-type: [member, uniqueMember]
   # base-dn: []  # where referring entries are maintained; empty: everywhere
   # on-delete: remove  # or refuse
   # update-interval: 0 seconds  # otherwise clean up in the background, this often
-  log-file: ${STATE_DIRECTORY:-logs}/referint  # the journal: on lasting storage, one for each process
+  log-file: ${STATE_DIRECTORY:-logs}/referint # the journal: on lasting storage, one for each process
   # check-references: false  # true: refuse a write that names a missing entry
   # check-references-filter-criteria: ['member:(objectClass=person)']
   # check-references-scope-criteria: global  # or naming-context

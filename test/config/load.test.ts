@@ -30,7 +30,7 @@ const withPassword = (written) =>
   `groups:\n  base-dn: dc=example\nupstream:\n  url: ldap://directory\n  bind-dn: cn=proxy\n  password: ${written}\n`;
 
 describe('proxy.yaml', () => {
-  const accented = sample.replace('ou=groups,dc=example,dc=com  #', 'ou=équipes,dc=example,dc=com  #');
+  const accented = sample.replace('ou=groups,dc=example,dc=com #', 'ou=équipes,dc=example,dc=com #');
   const utf16 = (text) => Buffer.from(text, 'utf16le');
 
   test.each([

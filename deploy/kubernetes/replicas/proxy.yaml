@@ -18,5 +18,5 @@ referential-integrity:
   enabled: true
   log-file: /var/lib/ldap-group-proxy/referint
 shutdown:
-  delay: 5s  # lets the Service drop this pod before it stops accepting connections
+  delay: 5s # lets the Service drop this pod before it stops accepting connections
   deadline: 25s

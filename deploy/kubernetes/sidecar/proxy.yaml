@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../../../proxy.schema.json
-listen: ldap://127.0.0.1:1389  # only this pod's containers can connect
+listen: ldap://127.0.0.1:1389 # only this pod's containers can connect
 admin:
-  listen: 0.0.0.0:9389  # the kubelet and Prometheus come from outside the pod
+  listen: 0.0.0.0:9389 # the kubelet and Prometheus come from outside the pod
 upstream:
   url: ldaps://directory.example.com
   # ca-file: ca.crt  # for a private authority; add the file to configMapGenerator
