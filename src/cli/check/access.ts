@@ -1,18 +1,21 @@
 import { randomUUID } from 'node:crypto';
 import type { Settings } from '../../config/settings.ts';
-import { attribute } from '../../ldap/entry.ts';
+import { attribute, textsOf } from '../../ldap/entry.ts';
 import { present } from '../../ldap/filter.ts';
 import { NO_ATTRIBUTES } from '../../ldap/requests.ts';
-import { LdapError, ResultCode } from '../../ldap/result.ts';
+import { LdapError, type LdapResult, ResultCode } from '../../ldap/result.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import { error, type Finding, ok } from './finding.ts';
+import { error, type Finding, ok, warning } from './finding.ts';
 
 const DENIALS: readonly number[] = [
   ResultCode.insufficientAccessRights,
   ResultCode.strongerAuthRequired,
   ResultCode.confidentialityRequired,
   ResultCode.referral,
+  // From a read-only server.
+  ResultCode.unwillingToPerform,
 ];
+const WRITABLE = 'allowedAttributesEffective';
 
 export async function* checkReadAccess(settings: Settings, service: ServiceClient): AsyncIterable<Finding> {
   const { groups, referentialIntegrity: integrity } = settings;
@@ -39,23 +42,39 @@ export async function* checkReadAccess(settings: Settings, service: ServiceClien
   }
 }
 
-/** Asks to remove a value that no entry has. That changes nothing, and servers check access before they look for it. */
 export async function* checkWriteAccess(settings: Settings, service: ServiceClient): AsyncIterable<Finding> {
   const { enabled, attributeType, baseDn } = settings.referentialIntegrity;
   if (!enabled) return;
-  const bases = baseDn.length > 0 ? baseDn : [...settings.groups.baseDn, ...service.capabilities.namingContexts];
+  const { product, namingContexts } = service.capabilities;
+  const bases = baseDn.length > 0 ? baseDn : [...settings.groups.baseDn, ...namingContexts];
   for (const type of attributeType) {
     const dn = await holderOf(type, bases, service);
     if (dn === undefined) continue;
-    const modifications = [{ operation: 'delete', attribute: attribute(type, `cn=${randomUUID()},${dn}`) }] as const;
-    const result = await service.write({ type: 'modify', dn, modifications });
+    const result = await (product === 'active-directory' ? askRights : tryWrite)(service, dn, type);
     const answer = LdapError.from(result).message;
-    if (result.code === ResultCode.noSuchAttribute) yield ok('access', `may write ${type} of ${dn}`);
-    else if (DENIALS.includes(result.code)) {
-      const fix = `use a writable server, and let the service account write ${type} wherever it is maintained`;
+    const fix = `use a writable server, and let the service account write ${type} wherever it is maintained`;
+    if (result.code === ResultCode.success) yield ok('access', `may write ${type} of ${dn}`);
+    else if (DENIALS.includes(result.code))
       yield error('access', `clean-up of ${type} in ${dn} would fail with ${answer}`, fix);
-    }
+    else yield warning('access', `a trial write to ${type} of ${dn} was inconclusive: ${answer}`, fix);
   }
+}
+
+/** Asks to remove a value that no entry has. That changes nothing, and servers check access before they look for it. */
+async function tryWrite(service: ServiceClient, dn: string, type: string): Promise<LdapResult> {
+  const modifications = [{ operation: 'delete', attribute: attribute(type, `cn=${randomUUID()},${dn}`) }] as const;
+  const result = await service.write({ type: 'modify', dn, modifications });
+  return result.code === ResultCode.noSuchAttribute ? { code: ResultCode.success } : result;
+}
+
+/** Active Directory refuses a value that names no entry in its own way, but lists what the reader may write. */
+async function askRights(service: ServiceClient, dn: string, type: string): Promise<LdapResult> {
+  const { schema } = service.capabilities;
+  const entry = await service.read(dn, [WRITABLE]);
+  const names = entry ? textsOf(entry, WRITABLE).map((name) => schema.canonicalName(name)) : [];
+  return {
+    code: names.includes(schema.canonicalName(type)) ? ResultCode.success : ResultCode.insufficientAccessRights,
+  };
 }
 
 async function holderOf(type: string, bases: readonly string[], service: ServiceClient): Promise<string | undefined> {
