@@ -4,6 +4,7 @@ import type { Control } from '../ldap/controls.ts';
 import { Framer } from '../ldap/framing.ts';
 import { encodeMessage, isFinal, MAX_MESSAGE_ID, type Message, Op } from '../ldap/message.ts';
 import { encodeAbandonRequest } from '../ldap/requests.ts';
+import { resultCodeOf } from '../ldap/responses.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Outbox } from './outbox.ts';
@@ -19,7 +20,8 @@ export interface Exchange {
   /** The ID that the directory knows it by, set by the link. */
   upstreamId: number;
   readonly responseTag: number;
-  receive(response: Message, isLast: boolean): void;
+  /** Only the last response has a result code. */
+  receive(response: Message, code: number | undefined): void;
   /** No further response will come. */
   fail(error: LdapError): void;
 }
@@ -108,7 +110,8 @@ export class DirectoryLink {
     this.#state = 'closed';
     if (unbind) this.#outbox.addMessage(unbind, unbind.id);
     this.#outbox.close();
-    this.#failAll(connectionLost());
+    // An error's stack trace is dear, and most connections close with nothing outstanding.
+    if (this.#exchanges.size > 0) this.#failAll(connectionLost());
   }
 
   #admit(exchange: Exchange): boolean {
@@ -159,12 +162,13 @@ export class DirectoryLink {
       if (response.id === 0 && response.tag === Op.extendedResponse) this.#listener.onNotice(response);
       return;
     }
-    const isLast = isFinal(response.tag);
-    if (isLast) {
+    let code: number | undefined;
+    if (isFinal(response.tag)) {
       if (response.tag !== exchange.responseTag) throw malformed('a response does not fit its request');
+      code = resultCodeOf(response);
       this.#release(exchange);
     }
-    exchange.receive(response, isLast);
+    exchange.receive(response, code);
   }
 
   #release(exchange: Exchange): void {

@@ -34,8 +34,8 @@ class Inquiry implements Exchange {
     });
   }
 
-  receive(response: Message, isLast: boolean): void {
-    if (isLast) {
+  receive(response: Message, code: number | undefined): void {
+    if (code !== undefined) {
       this.#resolve(response);
       this.#owner.settle(this);
       return;

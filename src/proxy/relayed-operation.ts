@@ -1,5 +1,4 @@
 import type { Message } from '../ldap/message.ts';
-import { resultCodeOf } from '../ldap/responses.ts';
 import type { LdapError } from '../ldap/result.ts';
 import type { Exchange } from './directory-link.ts';
 import { type OperationHost, OutstandingOperation } from './outstanding-operation.ts';
@@ -15,10 +14,9 @@ export class RelayedOperation extends OutstandingOperation implements Exchange {
     this.#onResult = onResult;
   }
 
-  receive(response: Message, isLast: boolean): void {
-    const code = isLast ? resultCodeOf(response) : undefined;
+  receive(response: Message, code: number | undefined): void {
     this.host.output.addMessage(response, this.id);
-    if (isLast) this.#end(code);
+    if (code !== undefined) this.#end(code);
     else this.countEntry(response.tag);
   }
 
