@@ -6,6 +6,7 @@ import { decodeBindRequest, decodeWriteRequest, isWrite, type WriteRequest } fro
 import { resultCodeOf } from '../../src/ldap/responses.ts';
 import { change, dnsOf, resultOf } from '../support/client.ts';
 import { GROUPS, PEOPLE } from '../support/directory.ts';
+import type { OperationName } from '../support/link.ts';
 import { ANN, group, names, PERSON, PLACEHOLDER, people, person, unit, units } from './entries.ts';
 import { audit, CHECKED, Site } from './site.ts';
 
@@ -78,6 +79,17 @@ function replay(initial: [string, string[]][], writes: WriteRequest[]) {
   return Object.fromEntries([...groups].map(([name, members]) => [name, members.sort()]));
 }
 
+/** Makes writes linger on their way, which widens the gaps in which others can overtake them. */
+function delayWrites({ link }: Site, operations: OperationName[], longest: number, seed: number) {
+  const lags = fc.sample(fc.nat(longest), { seed, numRuns: 97, unbiased: true });
+  let count = 0;
+  link.onMessage = ({ connection, operation }) => {
+    if (!operations.includes(operation!)) return undefined;
+    setTimeout(() => connection.release(), lags[count++ % lags.length]);
+    return 'hold';
+  };
+}
+
 async function storedGroups(site: Site) {
   const groups: Record<string, string[]> = {};
   for (const dn of await dnsOf(site.direct, GROUPS, '(objectClass=groupOfNames)')) {
@@ -97,6 +109,7 @@ describe.each(['0s', '30ms'])('with update-interval %s', (interval) => {
     );
     const { proxy } = await site.startProxy(settings);
     const clients = await Promise.all(Array.from({ length: CLIENTS }, () => site.connect(proxy.url)));
+    delayWrites(site, ['addRequest', 'modifyRequest', 'delRequest', 'modDNRequest'], 10, seed);
     const steps = fc.sample(STEP, { seed, numRuns: 600, unbiased: true });
     const codes = new Set<number>();
 
@@ -122,13 +135,14 @@ describe.each(['0s', '30ms'])('with update-interval %s', (interval) => {
   });
 
   test('member adds that race deletes through two proxies leave nothing dangling', async () => {
-    const crowd = Array.from({ length: 150 }, (_, index) => person(`p${index}`));
+    const crowd = Array.from({ length: 80 }, (_, index) => person(`p${index}`));
     const site = await Site.withSlapd(people(ANN, ...crowd) + TEAMS.map((dn) => names(dn, ANN)).join(''));
     const proxies = [
       await site.startProxy(settings),
       await site.startProxy({ ...settings, 'log-file': `${site.journal}2` }),
     ];
-    const lags = fc.sample(fc.integer({ min: -12, max: 12 }), { seed: 1, numRuns: crowd.length, unbiased: true });
+    delayWrites(site, ['modifyRequest'], 100, 1);
+    const lags = fc.sample(fc.integer({ min: -20, max: 10 }), { seed: 1, numRuns: crowd.length, unbiased: true });
     const codes = new Set<number>();
     const race = async (index: number) => {
       const [adder, deleter] = index % 2 ? proxies : proxies.toReversed();

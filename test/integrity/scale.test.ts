@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { decodeWriteRequest, type ModifyRequest } from '../../src/ldap/requests.ts';
-import { resultOf, valuesOf } from '../support/client.ts';
-import { SUFFIX } from '../support/directory.ts';
-import { ANN, BOB, COMPANY, group, ldif, people, person, STAFF, unit, units } from './entries.ts';
+import { dnsOf, resultOf, valuesOf } from '../support/client.ts';
+import { GROUPS, SUFFIX } from '../support/directory.ts';
+import { ANN, BOB, CAT, COMPANY, group, ldif, people, person, STAFF, unit, units } from './entries.ts';
 import { type Site, start } from './site.ts';
 
 const many = <T>(length: number, make: (index: number) => T) => Array.from({ length }, (_, index) => make(index));
@@ -58,4 +58,13 @@ test('moving 10,000 people takes requests in proportion to the referring entries
   for (let index = 0; index < 50; index++)
     expect(await site.stored(group(`team${index}`))).toEqual(team(index, after).sort());
   expect(await valuesOf(client, after[0], 'isMemberOf')).toEqual([group('everyone'), group('team0')]);
+});
+
+test('clean-ups that run together each reach more groups than a page holds', async () => {
+  const teams = many(1200, (index) => group(`team${index}`));
+  const { site, client } = await start(COMPANY + teams.map((dn) => bigGroup(dn, [ANN, BOB, CAT])).join(''));
+  await Promise.all([client.del(ANN), client.modifyDN(BOB, 'cn=rob')]);
+  const holders = (dn: string) => dnsOf(site.direct, GROUPS, `(member=${dn})`);
+  expect([...(await holders(ANN)), ...(await holders(BOB))]).toEqual([]);
+  expect(await holders(person('rob'))).toEqual([STAFF, ...teams].sort());
 });
