@@ -14,6 +14,8 @@ const PROJECTS = 20;
 /** What a random write may fairly get: its entry or value is there or is not, or the directory is away. */
 const EXPECTED: number[] = [
   ResultCode.noSuchAttribute,
+  // The proxy takes a group that has just been deleted past it for a hidden one.
+  ResultCode.constraintViolation,
   ResultCode.attributeOrValueExists,
   ResultCode.noSuchObject,
   ResultCode.entryAlreadyExists,

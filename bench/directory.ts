@@ -1,17 +1,9 @@
 import { createHash } from 'node:crypto';
-import {
-  copyFileSync,
-  createWriteStream,
-  existsSync,
-  mkdirSync,
-  readFileSync,
-  renameSync,
-  writeFileSync,
-} from 'node:fs';
+import { createWriteStream, existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
-import { scratchFolder } from '../test/support/processes.ts';
+import { mustRun, scratchFolder } from '../test/support/processes.ts';
 import { type SlapdOptions, startSlapd } from '../test/support/slapd.ts';
 import type { Company } from './company.ts';
 
@@ -24,13 +16,15 @@ export async function startCompany(company: Company, options: SlapdOptions = {})
   const database = await databaseOf(company);
   const directory = await startSlapd({ ...STORAGE, ...options });
   await directory.stop();
-  copyFileSync(database, databaseIn(directory.folder));
+  await copySparse(database, databaseIn(directory.folder));
   const config = join(directory.folder, 'slapd.conf');
   writeFileSync(config, readFileSync(config, 'utf8').replace('\ndbnosync', ''));
   await directory.restart();
   return directory;
 }
 
+/** The file is as long as the database may ever grow, and nearly all of that is a hole. */
+const copySparse = (from: string, to: string) => mustRun('cp', ['--sparse=always', from, to]);
 const databaseIn = (folder: string) => join(folder, 'db0', 'data.mdb');
 
 async function databaseOf(company: Company) {
@@ -47,7 +41,7 @@ async function databaseOf(company: Company) {
   await directory.stop();
   mkdirSync(dirname(file), { recursive: true });
   // A run that is interrupted must not leave half a database under the final name.
-  copyFileSync(databaseIn(directory.folder), `${file}.partial`);
+  await copySparse(databaseIn(directory.folder), `${file}.partial`);
   renameSync(`${file}.partial`, file);
   await directory.close();
   scratch.remove();

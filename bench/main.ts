@@ -66,7 +66,7 @@ export async function main() {
   const rows: Row[] = [];
   await checkGroups(proxy.url, company);
   for (const name of only) {
-    console.error(`Measuring ${name}`);
+    console.error(`${format(process.uptime()).padStart(4)} s  measuring ${name}`);
     try {
       rows.push(...(await SCENARIOS[name](context)));
       await checkGroups(proxy.url, company);
