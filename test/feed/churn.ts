@@ -9,7 +9,7 @@ import { change, dnsOf, resultOf } from '../support/client.ts';
 import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../support/directory.ts';
 import { graphSetup } from '../support/graph.ts';
 import { eventually } from '../support/wait.ts';
-import { forThisTest, upstreamOf } from '../upstream/setup.ts';
+import { upstreamOf } from '../upstream/setup.ts';
 import { startFollower } from './follower.ts';
 import { clientOf, groupDn, peopleWhere } from './setup.ts';
 
@@ -69,7 +69,7 @@ export async function expectToSurviveChurn(
   const pick: Pick = (choices) => choices[numbers.pop()! % choices.length];
   const upstream = upstreamOf(directory);
   // A short staleness keeps one slow sweep from putting off the next.
-  const follow = () => forThisTest(startFollower(upstream, { ...options, maxStaleness: 6000 }, setup).follower);
+  const follow = () => startFollower(upstream, { ...options, maxStaleness: 6000 }, setup);
   const steady = follow();
   let accepted = 0;
   for (let round = 0; round < ROUNDS; round++) {

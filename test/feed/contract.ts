@@ -3,12 +3,13 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import type { FeedName } from '../../src/feed/feed.ts';
 import { change, connect, valuesOf } from '../support/client.ts';
 import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../support/directory.ts';
+import { startLink } from '../support/link.ts';
 import { startTestProxy, type TestProxy } from '../support/proxy.ts';
 import { eventually } from '../support/wait.ts';
 import { forThisTest, upstreamOf } from '../upstream/setup.ts';
 import { expectToSurviveChurn } from './churn.ts';
-import { startFollower } from './follower.ts';
-import { expectGroups, groupDn, groupsOf, membersOf, peopleWhere, personDn } from './setup.ts';
+import { expectToFollow } from './follower.ts';
+import { expectGroups, expectGroupsAt, groupDn, groupsOf, membersOf, peopleWhere, personDn } from './setup.ts';
 
 export interface Server {
   start(): Promise<TestDirectory>;
@@ -29,6 +30,7 @@ const URLS = {
 /** What every feed must notice. All writes here bypass the proxy, and all questions go through it. */
 export function feedContract({ start, feed, isForced, isActiveDirectory }: Server) {
   const options = { changeFeed: isForced ? feed : ('auto' as const), pollInterval: 100 };
+  const upstream = { 'change-feed': options.changeFeed, 'poll-interval': `${options.pollInterval}ms` };
   const groupClass = isActiveDirectory ? 'group' : 'groupOfNames';
   let directory: TestDirectory;
   let proxy: TestProxy;
@@ -68,7 +70,6 @@ export function feedContract({ start, feed, isForced, isActiveDirectory }: Serve
 
   function withProxy(memberBaseDn: string[]) {
     beforeAll(async () => {
-      const upstream = { 'change-feed': options.changeFeed, 'poll-interval': `${options.pollInterval}ms` };
       proxy = await startTestProxy(directory, { upstream, groups: { declared, 'member-base-dn': memberBaseDn } });
       client = await connect(proxy.url, directory.service);
     });
@@ -78,17 +79,8 @@ export function feedContract({ start, feed, isForced, isActiveDirectory }: Serve
     });
   }
 
-  test(`follows by ${feed}, and tells of deletes and renames`, async () => {
-    const [leaver, mover] = [await addPerson('leaver'), await addPerson('mover')];
-    const { follower, departures } = startFollower(upstreamOf(directory), options);
-    await forThisTest(follower).firstAttempt();
-    expect(follower.status()).toMatchObject({ fresh: true, feed });
-    await direct.del(leaver);
-    await direct.modifyDN(mover, personDn('moved'));
-    await eventually(() =>
-      expect(departures.toSorted()).toEqual([`${leaver} is gone`, `${mover} is ${personDn('moved')}`]),
-    );
-  });
+  test(`follows by ${feed}, and tells of deletes and renames`, () =>
+    expectToFollow(upstreamOf(directory), direct, feed, options));
 
   describe('with the default bases', () => {
     withProxy([]);
@@ -235,6 +227,27 @@ export function feedContract({ start, feed, isForced, isActiveDirectory }: Serve
         await expectGroups(client, personDn('maxine', ELSEWHERE), ['contractors']);
       });
     }
+  });
+
+  test('a restart of the directory, with changes made meanwhile', async () => {
+    const [ned, oli] = [await addPerson('ned', { departmentNumber: 'sales' }), await addPerson('oli')];
+    const [crew, doomed] = [await addStatic('crew', [ned]), await addStatic('doomed', [ned])];
+    const link = forThisTest(await startLink(directory));
+    const { url } = forThisTest(
+      await startTestProxy(directory, { upstream: { ...upstream, url: link.url }, groups: { declared } }),
+    );
+    const expectAnew = (dn: string, names: string[]) => expectGroupsAt(url, directory, dn, names);
+    await expectAnew(ned, ['crew', 'doomed', 'sales']);
+    link.refuse();
+    await directory.restart();
+    await direct.bind(directory.admin.dn, directory.admin.password);
+    await direct.modify(crew, change('replace', 'member', oli));
+    await direct.del(doomed);
+    await link.accept();
+    await expectAnew(oli, ['crew']);
+    await expectAnew(ned, ['sales']);
+    await setDepartment(ned, 'other');
+    await expectAnew(ned, []);
   });
 
   test('random writes, some of them during a load', () => expectToSurviveChurn(directory, options, groupClass));

@@ -12,6 +12,7 @@ import {
   clientOf,
   dynamicLdif,
   expectGroups,
+  expectGroupsAt,
   groupDn,
   groupsOf,
   isLoadOfEntries,
@@ -38,8 +39,6 @@ const isEvent = ({ message }: Passage) => findControl(message.controls, ControlO
 
 /** The proxy's result for a computed request, on a connection of its own. */
 const codeFrom = (url: string) => withClient(url, undefined, (client) => resultOf(groupsOf(client, ANN)));
-const expectAt = (url: string, dn: string, names: string[]) =>
-  eventually(async () => expect(await withClient(url, undefined, (client) => groupsOf(client, dn))).toEqual(names));
 
 async function rig(syncprov: boolean, upstream = {}) {
   const slapd = forThisTest(await startSlapd({ ldif: LDIF, syncprov }));
@@ -55,26 +54,12 @@ describe.each([
   ['syncrepl', true],
   ['polling', false],
 ])('%s', (_, syncprov) => {
-  test('a restart of the directory, with changes made meanwhile', async () => {
-    const { slapd, link, start } = await rig(syncprov);
-    const { url } = await start();
-    link.refuse();
-    await slapd.restart();
-    await swapTeam(slapd);
-    await withClient(slapd.url, slapd.admin, (direct) => direct.del(groupDn('sales')));
-    await link.accept();
-    await expectAt(url, BOB, ['team']);
-    await expectAt(url, ANN, []);
-    await write(slapd, TEAM, change('add', 'member', ANN));
-    await expectAt(url, ANN, ['team']);
-  });
-
   test('a feed that goes silent is replaced', async () => {
     const { slapd, link, start } = await rig(syncprov, IMPATIENT);
     const { url } = await start();
     for (const connection of link.connections) connection.silence();
     await swapTeam(slapd);
-    await expectAt(url, BOB, ['team']);
+    await expectGroupsAt(url, slapd, BOB, ['team']);
   });
 
   test('while it stays silent, computed requests end in 52 and the relay goes on', async () => {
@@ -93,7 +78,9 @@ describe.each([
       code: 52,
       message: expect.stringMatching(/confirmed/),
     });
-    expect(await valuesOf(client, ANN, 'sn')).toEqual(['ann']);
+    const readAll = (dn: string) => resultOf(client.search(dn, { scope: 'base', attributes: ['*'] }));
+    expect([await readAll(ANN), await readAll(TEAM), await readAll(groupDn('sales'))]).toEqual([0, 0, 52]);
+    expect((await fetch(`${proxy.adminUrl}/livez`)).status).toBe(200);
     expect((await fetch(`${proxy.adminUrl}/readyz`)).status).toBe(503);
     link.onMessage = undefined;
     await expectGroups(client, ANN, ['sales']);
@@ -112,8 +99,8 @@ describe.each([
     await withClient(slapd.url, slapd.admin, (direct) => direct.modifyDN(ANN, personDn('anne')));
     expect(await withClient(url, undefined, (client) => resultOf(groupsOf(client, BOB)))).toBe(52);
     connection.release();
-    await expectAt(url, BOB, ['sales', 'team']);
-    await expectAt(url, personDn('anne'), ['sales']);
+    await expectGroupsAt(url, slapd, BOB, ['sales', 'team']);
+    await expectGroupsAt(url, slapd, personDn('anne'), ['sales']);
   });
 
   test('groups that arrive after a load has read the groups, and before it reads the entries', async () => {
@@ -167,9 +154,9 @@ describe.each([
     if (fate === 'dies') await slapd.kill();
     else link.silence();
     await eventually(() => !client.isConnected);
-    await expectAt(proxy.url, BOB, ['team']);
+    await expectGroupsAt(proxy.url, slapd, BOB, ['team']);
     await write(standby, ANN, change('delete', 'departmentNumber'));
-    await expectAt(proxy.url, ANN, []);
+    await expectGroupsAt(proxy.url, slapd, ANN, []);
   });
 
   test('a write that cannot be read back gives 52, not the answer from before it', async () => {
@@ -231,5 +218,5 @@ test('a slow link delays changes and loses none', async () => {
   link.delay(150);
   for (const member of [BOB, ANN, BOB]) await write(slapd, TEAM, change('replace', 'member', member));
   await write(slapd, BOB, change('add', 'departmentNumber', 'sales'));
-  await expectAt(url, BOB, ['sales', 'team']);
+  await expectGroupsAt(url, slapd, BOB, ['sales', 'team']);
 });

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { change, valuesOf } from '../support/client.ts';
+import { change, valuesOf, withClient } from '../support/client.ts';
 import { startTestProxy } from '../support/proxy.ts';
 import { startSlapd } from '../support/slapd.ts';
 import { eventually } from '../support/wait.ts';
 import { forThisTest, manyPeople, upstreamOf } from '../upstream/setup.ts';
-import { startFollower } from './follower.ts';
+import { expectToFollow, startFollower } from './follower.ts';
 import { clientOf, expectGroups, groupDn, groupsOf, personDn, personLdif, staticLdif } from './setup.ts';
 
 const [ANN, BOB] = [personDn('ann'), personDn('bob')];
@@ -23,17 +23,22 @@ test.each([
   expect(await valuesOf(client, ANN, 'sn')).toEqual(['ann']);
 });
 
+test('an account that may only read is granted syncrepl', async () => {
+  const slapd = forThisTest(await startSlapd({ syncprov: true, serviceAccess: 'read' }));
+  await withClient(slapd.url, slapd.admin, (direct) => expectToFollow(upstreamOf(slapd), direct, 'syncrepl'));
+});
+
 test('an account that is shown no entries gets no empty graph', async () => {
   const access = ['to * by anonymous auth by * none'];
   const slapd = forThisTest(await startSlapd({ ldif: LDIF, serviceAccess: 'rules', access }));
-  const follower = forThisTest(startFollower(upstreamOf(slapd)).follower);
+  const follower = startFollower(upstreamOf(slapd));
   await expect(follower.firstAttempt()).rejects.toThrow(/no entries; check groups.base-dn/);
   expect(follower.peek()).toBeUndefined();
 });
 
 test('a feed that is named but not granted fails with the remedy', async () => {
   const slapd = forThisTest(await startSlapd({ ldif: LDIF }));
-  const follower = forThisTest(startFollower(upstreamOf(slapd), { changeFeed: 'syncrepl' }).follower);
+  const follower = startFollower(upstreamOf(slapd), { changeFeed: 'syncrepl' });
   await expect(follower.firstAttempt()).rejects.toThrow(/add the syncprov overlay/);
 });
 
@@ -45,7 +50,7 @@ test('syncrepl that only another database grants gives way to polling', async ()
   };
   const slapd = forThisTest(await startSlapd({ ldif: LDIF, modules: ['syncprov'], databases: [other] }));
   const upstream = upstreamOf(slapd);
-  const follower = forThisTest(startFollower(upstream).follower);
+  const follower = startFollower(upstream);
   await follower.firstAttempt();
   expect([upstream.capabilities?.changeFeeds, follower.status().feed]).toEqual([['syncrepl'], 'poll']);
 });

@@ -2,7 +2,7 @@ import type { Client } from 'ldapts';
 import { expect, onTestFinished } from 'vitest';
 import { ControlOid, findControl } from '../../src/ldap/controls.ts';
 import { decodeSearchRequest } from '../../src/ldap/requests.ts';
-import { connect, dnsOf, valuesOf } from '../support/client.ts';
+import { connect, dnsOf, valuesOf, withClient } from '../support/client.ts';
 import { GROUPS, PEOPLE, type TestDirectory } from '../support/directory.ts';
 import type { Passage } from '../support/link.ts';
 import { eventually } from '../support/wait.ts';
@@ -25,6 +25,13 @@ export async function membersOf(client: Client, dn: string, base = PEOPLE) {
 
 export function expectGroups(client: Client, dn: string, names: string[]) {
   return eventually(async () => expect(await groupsOf(client, dn)).toEqual(names), { timeout: 30_000 });
+}
+
+/** As `expectGroups`, on a new connection each time, since a fault may close one. */
+export function expectGroupsAt(url: string, { service }: TestDirectory, dn: string, names: string[]) {
+  return eventually(async () =>
+    expect(await withClient(url, service, (client) => groupsOf(client, dn))).toEqual(names),
+  );
 }
 
 /** A connection of the service account, for the present test. */
