@@ -1,11 +1,10 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Attribute, attribute, type Entry } from '../ldap/entry.ts';
 import type { Modification } from '../ldap/requests.ts';
 import { MEMBER_URL, type Rules } from './rules.ts';
 import { tombstoneName } from './tombstones.ts';
 import { GONE, nameIn, type Redirect, redirectValue } from './values.ts';
+import { forEachValue } from './waiting.ts';
 
-const VALUES_PER_TURN = 5000;
 /** Keeps a request well below the 2 MB that 389 Directory Server accepts by default. */
 const EDITS_PER_MODIFY = 4000;
 
@@ -36,13 +35,12 @@ export async function findEdits(rules: Rules, entry: Entry, redirect: Redirect):
   for (const attribute of entry.attributes) {
     const type = rules.schema.canonicalName(attribute.type);
     if (!rules.holdsReferences(type)) continue;
-    for (const [index, value] of attribute.values.entries()) {
-      if (index % VALUES_PER_TURN === VALUES_PER_TURN - 1) await nextTurn();
+    await forEachValue(attribute.values, (value) => {
       const outcome = redirectValue(rules, type, value.toString(), noting);
       if (outcome !== undefined)
         edits.push({ attribute, value, replacement: outcome === GONE ? undefined : outcome, causes });
       if (causes.length > 0) causes = [];
-    }
+    });
   }
   return edits;
 }
@@ -94,10 +92,9 @@ async function additionsFor(rules: Rules, stored: Attribute, edits: readonly Edi
   };
   const leaving = new Set(edits.map((edit) => edit.value));
   const held = new Set<string>();
-  for (const [index, value] of stored.values.entries()) {
-    if (index % VALUES_PER_TURN === VALUES_PER_TURN - 1) await nextTurn();
+  await forEachValue(stored.values, (value) => {
     if (!leaving.has(value)) held.add(identityOf(value.toString()));
-  }
+  });
   for (const edit of edits) {
     if (edit.replacement === undefined) continue;
     const identity = identityOf(edit.replacement);

@@ -5,7 +5,7 @@ import type { ClientView } from './client-view.ts';
 import type { Reference } from './references.ts';
 import type { Rules } from './rules.ts';
 import { namesIn } from './values.ts';
-import { mapBounded } from './waiting.ts';
+import { forEachValue, mapBounded } from './waiting.ts';
 
 /** A reference that a write may not store. */
 export class BadReference extends LdapError {
@@ -50,12 +50,14 @@ export async function keptAmong(
   const candidates = references.filter((reference) => reference.mayBeKept);
   if (candidates.length === 0) return new Set();
   const entry = await client.read(dn, [...new Set(candidates.map(({ type }) => type))]);
-  const stored = new Set<string>();
+  const stored = new Map<string, Set<string>>();
   for (const attribute of entry?.attributes ?? []) {
     const type = rules.schema.canonicalName(attribute.type);
-    for (const value of attribute.values) {
-      for (const name of namesIn(rules, type, value.toString())) stored.add(`${type} ${name.key ?? name.dn}`);
-    }
+    const names = stored.get(type) ?? new Set();
+    stored.set(type, names);
+    await forEachValue(attribute.values, (value) => {
+      for (const name of namesIn(rules, type, value.toString())) names.add(name.key ?? name.dn);
+    });
   }
-  return new Set(candidates.filter((each) => stored.has(`${each.type} ${each.key ?? each.dn}`)));
+  return new Set(candidates.filter((each) => stored.get(each.type)?.has(each.key ?? each.dn)));
 }

@@ -31,7 +31,7 @@ export class ReferenceWrites {
 
   async write(write: Writing): Promise<Message> {
     const { request, rules, client } = write;
-    const references = referencesIn(rules, request);
+    const references = await referencesIn(rules, request);
     const named = [...keysOf(references.written), ...references.deleted];
     if (request.type === 'modify' && references.deleted.length === 0 && references.written.length === 0)
       return write.forward();

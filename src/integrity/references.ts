@@ -2,6 +2,7 @@ import { type DnKey, ROOT_KEY } from '../ldap/dn.ts';
 import type { AddRequest, Modification, ModifyRequest } from '../ldap/requests.ts';
 import type { Rules } from './rules.ts';
 import { type Name, namesIn } from './values.ts';
+import { forEachValue } from './waiting.ts';
 
 /** A DN that a write stores. */
 export interface Reference extends Name {
@@ -20,7 +21,7 @@ export interface References {
 }
 
 /** The empty DN and the placeholder refer to nothing, and are left out. */
-export function referencesIn(rules: Rules, request: AddRequest | ModifyRequest): References {
+export async function referencesIn(rules: Rules, request: AddRequest | ModifyRequest): Promise<References> {
   const modifications: readonly Modification[] =
     request.type === 'modify'
       ? request.modifications
@@ -37,7 +38,7 @@ export function referencesIn(rules: Rules, request: AddRequest | ModifyRequest):
     const references = (isCleared ? undefined : written.get(slot)) ?? new Map<string, Reference>();
     written.set(slot, references);
     if (operation !== 'add') reduced.add(type);
-    for (const [index, value] of attribute.values.entries()) {
+    await forEachValue(attribute.values, (value, index) => {
       const text = value.toString();
       const identity = (name: Name): string => (text === name.dn ? (name.key ?? text) : `${text}\n${name.dn}`);
       for (const name of namesIn(rules, type, text)) {
@@ -47,14 +48,21 @@ export function referencesIn(rules: Rules, request: AddRequest | ModifyRequest):
           if (name.key) deleted.push(name.key);
         } else {
           const mayBeKept = reduced.has(type);
-          references.set(identity(name), { ...name, type, description, position: index + 1, mayBeKept });
+          references.set(identity(name), {
+            dn: name.dn,
+            key: name.key,
+            type,
+            description,
+            position: index + 1,
+            mayBeKept,
+          });
         }
       }
-    }
+    });
   }
   return { written: [...written.values()].flatMap((references) => [...references.values()]), deleted };
 }
 
 export function keysOf(names: readonly Name[]): DnKey[] {
-  return names.flatMap(({ key }) => key ?? []);
+  return names.map(({ key }) => key).filter((key) => key !== undefined);
 }

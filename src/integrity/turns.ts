@@ -1,4 +1,4 @@
-import type { DnKey } from '../ldap/dn.ts';
+import { type DnKey, ROOT_KEY } from '../ldap/dn.ts';
 import { DnIndex } from './dn-index.ts';
 import { busy, settlesBy } from './waiting.ts';
 
@@ -7,6 +7,8 @@ const CLIENT_ALLOWANCE = 5000;
 /** Milliseconds that a write may wait for earlier writes and their clean-up. */
 const PATIENCE = 30_000;
 const MAX_QUEUED_MOVES = 100;
+/** Filing more would stall every client, so a write that uses more takes turns with all moves. */
+const MAX_FILED_USES = 2000;
 
 export interface Claim {
   /** DNs that an entry leaves or moves to. No other write may touch them, or anything beneath, meanwhile. */
@@ -55,19 +57,26 @@ export class Turn {
 export class Turns {
   readonly #moves = new DnIndex<Turn>();
   readonly #uses = new DnIndex<Turn>();
+  readonly #usersOfAll = new Set<Turn>();
 
   async run<T>({ moves, uses }: Claim, work: (turn: Turn) => Promise<T>): Promise<T> {
     const earlier = this.#moves.overlapping(moves);
     if (earlier.size >= MAX_QUEUED_MOVES) throw busy('too many deletes and renames are waiting here; try again');
-    this.#moves.covering(uses, earlier);
+    const usesAll = uses.length > MAX_FILED_USES;
+    const filed = usesAll ? [] : uses;
+    if (usesAll) this.#moves.within([ROOT_KEY], earlier);
+    this.#moves.covering(filed, earlier);
     this.#uses.within(moves, earlier);
+    if (moves.length > 0) for (const user of this.#usersOfAll) earlier.add(user);
 
     const turn = new Turn();
     this.#moves.add(turn, moves);
-    this.#uses.add(turn, uses);
+    this.#uses.add(turn, filed);
+    if (usesAll) this.#usersOfAll.add(turn);
     void turn.ended.then(() => {
       this.#moves.delete(turn, moves);
-      this.#uses.delete(turn, uses);
+      this.#uses.delete(turn, filed);
+      this.#usersOfAll.delete(turn);
     });
     try {
       if (earlier.size > 0) await waitFor(earlier, turn);

@@ -1,7 +1,9 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 
 /** Below the number of requests that OpenLDAP lets one connection have pending. */
 const PARALLEL_REQUESTS = 32;
+const VALUES_PER_SLICE = 2000;
 
 export function busy(reason: string): LdapError {
   return new LdapError(ResultCode.busy, reason);
@@ -36,6 +38,17 @@ export async function mapBounded<T, R>(items: readonly T[], map: (item: T) => Pr
   };
   await Promise.all(Array.from({ length: Math.min(PARALLEL_REQUESTS, items.length) }, work));
   return results;
+}
+
+/** Lets other clients be served in the course of a long list. */
+export async function forEachValue(
+  values: readonly Buffer[],
+  visit: (value: Buffer, index: number) => void,
+): Promise<void> {
+  for (const [index, value] of values.entries()) {
+    if (index > 0 && index % VALUES_PER_SLICE === 0) await nextTurn();
+    visit(value, index);
+  }
 }
 
 /** The pause before another look, in milliseconds: it doubles from a quarter of a second up to `longest`. */

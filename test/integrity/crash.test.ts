@@ -148,3 +148,19 @@ test('a client that hangs up before its answer still gets its clean-up', async (
   await eventually(() => logOf(proxy).includes('removed a reference'));
   expect(await site.stored(STAFF)).toEqual([BOB]);
 });
+
+test.each([
+  ['modDNResponse', [person('anne'), BOB]],
+  ['modDNRequest', [ANN, BOB]],
+] as const)('with no unique ID to read, a lost %s is settled by the names', async (lost, expected) => {
+  const access = ['to attrs=entryUUID by * none', 'to * by users write by * read'];
+  const options = { syncprov: false, serviceAccess: 'rules', access } as const;
+  const { site, client } = await start(COMPANY, { 'grace-period': '0s' }, options);
+  const reached = site.link.next(lost, 'drop');
+  client.modifyDN(ANN, 'cn=anne').catch(() => {});
+  const { connection } = await reached;
+  expect((await site.pending()).map(({ id }) => id)).toEqual([undefined]);
+  connection.cut();
+  await site.settled();
+  expect(await site.stored(STAFF)).toEqual(expected);
+});

@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import type { Client } from 'ldapts';
 import { describe, expect, test } from 'vitest';
 import { resultOf, valuesOf } from '../support/client.ts';
 import { eventually } from '../support/wait.ts';
@@ -49,14 +51,21 @@ test('changes made while the directory was out of reach are repaired', async () 
   await eventually(async () => expect(await site.stored(STAFF)).toEqual([person('rob')]));
 });
 
-test('a read confirms each change, so an entry that is back keeps its groups', async () => {
+test.each([
+  ['deleted', (direct: Client) => direct.del(ANN), (direct: Client) => direct.add(ANN, PERSON)],
+  [
+    'renamed',
+    (direct: Client) => direct.modifyDN(ANN, 'cn=x'),
+    (direct: Client) => direct.modifyDN(person('x'), 'cn=ann'),
+  ],
+])('a read confirms each change, so an entry that was %s and is back keeps its groups', async (_, leave, comeBack) => {
   const { site } = await start(COMPANY, REPAIRING);
-  await site.direct.del(ANN);
-  await site.direct.modifyDN(BOB, 'cn=rob');
-  await eventually(async () => (await site.pending()).length === 2);
-  site.link.hold();
-  await site.direct.add(ANN, PERSON);
-  await site.direct.modifyDN(person('rob'), 'cn=bob');
+  const isRecorded = () => readFileSync(site.journal).includes(ANN);
+  site.link.onMessage = () => (isRecorded() ? 'hold' : 'pass');
+  await leave(site.direct);
+  await eventually(isRecorded);
+  await comeBack(site.direct);
+  site.link.onMessage = undefined;
   site.link.release();
   await site.settled();
   expect(await site.stored(STAFF)).toEqual([ANN, BOB]);

@@ -72,3 +72,16 @@ test('DNs too deep to index whole still conflict', async () => {
   await move();
   expect(started).toEqual(['move', 'use']);
 });
+
+test('a write that uses thousands of DNs takes turns with every move, and with no other use', async () => {
+  const move = write('move', { moves: ['ou=y'] });
+  const wide = write('wide', { uses: Array.from({ length: 5000 }, (_, index) => `cn=${index},ou=x`) });
+  write('use', { uses: ['cn=1,ou=x'] })();
+  write('later move', { moves: ['cn=4999,ou=x'] });
+  await vi.advanceTimersByTimeAsync(0);
+  expect(started.splice(0)).toEqual(['move', 'use']);
+  await move();
+  expect(started.splice(0)).toEqual(['wide']);
+  await wide();
+  expect(started).toEqual(['later move']);
+});
