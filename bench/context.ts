@@ -22,7 +22,7 @@ export interface Context {
 export interface Row {
   label: string;
   /** A `share` is better the higher it is; everything else, the lower. */
-  unit: 'share' | 'times' | 'MB' | 'kB' | 'ms' | 's' | '';
+  unit: 'share' | 'times' | 'MB' | 'ms' | 's' | '';
   value: number;
   must?: number;
   aim?: number;

@@ -82,7 +82,9 @@ static void *keep_searching(void *own) {
     if (code == LDAP_SUCCESS) code = search_once(client, session);
     if (code != LDAP_SUCCESS || number(RECONNECT)) hang_up(&session);
     if (code == LDAP_SUCCESS) continue;
-    client->failed++;
+    /* Negative codes are libldap's own, such as a lost connection. */
+    if (code < 0 || code == LDAP_BUSY || code == LDAP_UNAVAILABLE) client->failed++;
+    else client->wrong++;
     client->last_error = code;
     usleep(20000);
   }
@@ -119,7 +121,7 @@ int main(int count, char **values) {
     total.entries += client->entries;
     total.failed += client->failed;
     total.wrong += client->wrong;
-    if (client->failed) total.last_error = client->last_error;
+    if (client->last_error) total.last_error = client->last_error;
   }
   printf("{\"seconds\":%f,\"searches\":%ld,\"entries\":%ld,\"failed\":%ld,\"wrong\":%ld,\"lastError\":\"%s\"}\n",
          seconds_now() - began, total.searches, total.entries, total.failed, total.wrong,

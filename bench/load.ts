@@ -21,7 +21,9 @@ export interface Counts {
   seconds: number;
   searches: number;
   entries: number;
+  /** The server was away or said that it was unavailable. */
   failed: number;
+  /** Any other error, or a wrong number of entries. */
   wrong: number;
   lastError: string;
 }

@@ -15,7 +15,7 @@ const IDLE_CONNECTIONS = 5000;
 const PIPELINED = 8;
 
 export const idle: Scenario = async (context) => {
-  // In a proxy that has already served a load, the connections would fit into memory that it has freed.
+  // A proxy of its own, so that the figure does not depend on the scenarios before it.
   const proxy = await startMeasuredProxy(context.directory);
   const before = residentMegabytes(proxy.pid);
   const clients: Client[] = [];
@@ -29,7 +29,7 @@ export const idle: Scenario = async (context) => {
   await proxy.close();
   const label = `${format(IDLE_CONNECTIONS)} idle connections`;
   return [
-    { label: `Memory for ${label}`, unit: 'MB', value: after - before, detail: `from ${format(before)} MB` },
+    { label: `Resident memory with ${label}`, unit: 'MB', value: after, detail: `${format(before)} MB before` },
     { label: `Relayed lookup beside ${label}`, ...figures },
   ];
 };
