@@ -43,6 +43,7 @@ export class Core {
       : undefined;
     this.visibility = new Visibility(groups, observer);
     this.writes = new Writes({
+      upstream: this.upstream,
       graphs: this.follower,
       model: () => this.model(),
       visibility: this.visibility,

@@ -94,9 +94,14 @@ function reasonsAgainst(graph: GroupGraph, dn: string, top: Vertex): string[] {
   ];
 }
 
-function whyNotSelected(graph: GroupGraph, dn: string, { base, scope }: MemberUrl): string {
+function whyNotSelected(graph: GroupGraph, dn: string, { base, scope, tested }: MemberUrl): string {
   const key = graph.schema.dnKey(dn);
   if (key === undefined || !inScope(key, base, scope)) return 'it is outside the base and scope of';
   if (!covers(graph.model.bases.members, key)) return 'it is outside groups.member-base-dn, and so not selected by';
-  return 'it does not match the filter of';
+  const { all } = graph.membershipsOf(graph.names.find(key));
+  const standing = [...new Set(tested)].map((group) => {
+    const vertex = graph.vertexAt(group);
+    return `${vertex && all.includes(vertex) ? 'in' : 'not in'} ${vertex?.dn ?? group}`;
+  });
+  return `${standing.length > 0 ? `it is ${standing.join(' and ')}, and` : 'it'} does not match the filter of`;
 }

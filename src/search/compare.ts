@@ -4,12 +4,12 @@ import type { MemberAttribute } from '../groups/vocabulary.ts';
 import { searchEntries } from '../ldap/channel.ts';
 import { type Control, ControlOid } from '../ldap/controls.ts';
 import type { DnKey } from '../ldap/dn.ts';
-import { ANY_ENTRY } from '../ldap/filter.ts';
 import { Op } from '../ldap/message.ts';
 import type { ClientOperation } from '../ldap/operation.ts';
 import { type CompareRequest, NO_ATTRIBUTES } from '../ldap/requests.ts';
 import { encodeResult, resultCodeOf } from '../ldap/responses.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import { anyReadableEntry } from './finder.ts';
 import { computes, type MemberView } from './member-view.ts';
 
 /** A Compare on a computed attribute. Where a filter would be Undefined for a hidden group, it gets 50. */
@@ -66,7 +66,8 @@ export class ComputedCompare {
 
   /** Reads the entry as the client, with the client's controls. Returns its DN. */
   async #requireEntry(): Promise<string> {
-    const read = { baseObject: this.#request.dn, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES } as const;
+    const filter = anyReadableEntry(this.#view.graph.capabilities);
+    const read = { baseObject: this.#request.dn, scope: 'base', filter, attributes: NO_ATTRIBUTES } as const;
     const { entries, result } = await searchEntries(this.#operation, read, this.#controls);
     if (result.code !== ResultCode.success) throw LdapError.from(result);
     if (!entries[0]) throw new LdapError(ResultCode.noSuchObject, '');

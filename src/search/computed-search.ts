@@ -13,6 +13,7 @@ import type { ClientOperation } from '../ldap/operation.ts';
 import { NO_ATTRIBUTES, type SearchRequest } from '../ldap/requests.ts';
 import { decodeEntry, decodeResult, encodeResult, entryDnOf } from '../ldap/responses.ts';
 import { LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
+import { carriedControls, requireApplicable } from './carried-controls.ts';
 import type { Cursor, Cursors } from './cursors.ts';
 import type { Decorator } from './decorator.ts';
 import { CHUNK, Execution, type ExecutionContext, SUCCESS } from './execution.ts';
@@ -40,14 +41,6 @@ interface Ending {
   readonly cookie?: Buffer;
 }
 
-const APPLIED_HERE: readonly string[] = [ControlOid.pagedResults, ControlOid.sortRequest];
-/** These would act on each of the proxy's own requests, and not on the search as a whole. */
-const INAPPLICABLE: readonly string[] = [
-  ControlOid.virtualListView,
-  ControlOid.assertion,
-  ControlOid.attributeScopedQuery,
-  ControlOid.extendedDn,
-];
 /** Further references may reach the client twice. */
 const MAX_REMEMBERED_REFERENCES = 1000;
 const LEAST_CHUNK = 16;
@@ -66,6 +59,7 @@ export class ComputedSearch {
 
   constructor(parts: ComputedSearchParts) {
     const { operation, request, view, condition, plan, decorator } = parts;
+    requireApplicable(parts.controls);
     this.#parts = parts;
     this.#context = {
       channel: operation,
@@ -214,14 +208,4 @@ export class ComputedSearch {
     if (this.#references.size < MAX_REMEMBERED_REFERENCES) this.#references.add(text);
     this.#parts.operation.pass(reference);
   }
-}
-
-function carriedControls(controls: readonly Control[]): readonly Control[] {
-  if (controls.length === 0) return controls;
-  const refused = controls.find(({ oid, critical }) => critical && INAPPLICABLE.includes(oid));
-  if (refused) {
-    const message = `the control ${refused.oid} cannot be applied to a search with computed terms`;
-    throw new LdapError(ResultCode.unavailableCriticalExtension, message);
-  }
-  return controls.filter(({ oid }) => !APPLIED_HERE.includes(oid) && !INAPPLICABLE.includes(oid));
 }

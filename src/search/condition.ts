@@ -1,22 +1,39 @@
-import { formulaOf, junction, realTerm } from '../groups/formula.ts';
+import { formulaOf, junction, leavesOf, realTerm } from '../groups/formula.ts';
 import { dnAssertionOf, type MemberOfAssertion } from '../groups/member-of.ts';
 import type { Vertex } from '../groups/vertex.ts';
 import type { MemberAttribute } from '../groups/vocabulary.ts';
 import { equality, type Filter, type FilterItem } from '../ldap/filter.ts';
-import { type Condition, IsInGroup, IsOneOf, joinLiterals, type Literal, literal } from './literals.ts';
+import { LdapError, ResultCode } from '../ldap/result.ts';
+import { type Condition, IsInGroup, IsOneOf, joinTerms, type Literal, literal } from './literals.ts';
 import { computes, type MemberView, memberAttributeOf } from './member-view.ts';
+
+/** Each is tested on every entry. An OR of groups is one, however many they are. */
+const MAX_LITERALS = 1000;
+
+/** What does not depend on the asserted value, made once for a filter. */
+type Shared = (kind: string, make: () => Condition) => Condition;
 
 /** A client's filter as that client may have it answered. It may add to the viewer's doubts. */
 export function conditionOf(filter: Filter, view: MemberView, followsNesting: boolean): Condition {
   const { model, schema } = view.graph;
+  const made = new Map<string, Condition>();
+  const shared: Shared = (kind, make) => {
+    const known = made.get(kind) ?? make();
+    made.set(kind, known);
+    return known;
+  };
   const condition = formulaOf<Literal>(filter, (item, isNegated) => {
     const assertion = model.memberOf.assertionOf(item);
     if (assertion) return memberOfCondition(item, assertion, isNegated, view);
     const isPlain = item.attribute !== undefined && !item.attribute.includes(';');
     const attribute = isPlain ? memberAttributeOf(item.attribute, schema) : undefined;
-    return attribute && memberCondition(item, attribute, isNegated, view, followsNesting);
+    return attribute && memberCondition(item, attribute, isNegated, view, followsNesting, shared);
   });
-  return joinLiterals(condition);
+  const joined = joinTerms(condition);
+  if (leavesOf(joined).filter(({ type }) => type === 'literal').length > MAX_LITERALS) {
+    throw new LdapError(ResultCode.adminLimitExceeded, `the filter has over ${MAX_LITERALS} separate group terms`);
+  }
+  return joined;
 }
 
 function memberOfCondition(
@@ -46,6 +63,7 @@ function memberCondition(
   isNegated: boolean,
   view: MemberView,
   followsNesting: boolean,
+  shared: Shared,
 ): Condition | undefined {
   const { capabilities, topology } = view.graph;
   const assertion = dnAssertionOf(item);
@@ -53,13 +71,16 @@ function memberCondition(
   const isNested = followsNesting || Boolean(assertion?.inChain);
   let computed: Condition = isNegated;
   if (attribute !== 'memberUid' && (isNested || topology.computed.size > 0)) {
-    if (item.type === 'present') computed = presence(attribute, isNegated, view);
+    if (item.type === 'present')
+      computed = shared(`present ${attribute} ${isNegated}`, () => presence(attribute, isNegated, view));
     else if (assertion) computed = holding(attribute, assertion.value.toString(), isNested, isNegated, view);
   }
   const isMasked = (vertex: Vertex | undefined): boolean => vertex?.masked.includes(attribute) ?? false;
-  const counts = hasSome(topology.withMaskedValues, isMasked)
-    ? literal(({ vertex }) => isMasked(vertex) === isNegated)
-    : !isNegated;
+  const counts = shared(`masked ${attribute} ${isNegated}`, () =>
+    [...topology.withMaskedValues].some(isMasked)
+      ? literal(({ vertex }) => isMasked(vertex) === isNegated)
+      : !isNegated,
+  );
   if (computed === isNegated && counts === !isNegated && real === item) return undefined;
   return either(computed, junction(isNegated ? 'or' : 'and', [counts, realTerm(real, isNegated)]), isNegated);
 }
@@ -94,9 +115,4 @@ function presence(attribute: MemberAttribute, isNegated: boolean, view: MemberVi
 /** The OR of two terms or, given their negations, its negation. */
 function either(first: Condition, second: Condition, isNegated: boolean): Condition {
   return junction(isNegated ? 'and' : 'or', [first, second]);
-}
-
-function hasSome<T>(items: Iterable<T>, test: (item: T) => boolean): boolean {
-  for (const item of items) if (test(item)) return true;
-  return false;
 }

@@ -76,8 +76,8 @@ export class Decorator {
     const { model, schema } = this.#view.graph;
     const values = this.#view.groupsOf(name, type.isDirect).map(({ encodedDn }) => encodedDn);
     const native = type.isNative ? editor.remove((description) => model.memberOf.named(description) === type) : [];
-    if (native.some(isPartial) && !wanted.range) {
-      throw new LdapError(ResultCode.adminLimitExceeded, `the directory sends ${type.name} in ranges; ask for a range`);
+    if (native.some(isPartial) && !model.bases.namingContexts.every(({ key }) => model.mayBeGroup(key))) {
+      throw new LdapError(ResultCode.adminLimitExceeded, `the directory sends only part of this entry's ${type.name}`);
     }
     for (const value of native.flatMap((attribute) => attribute.values)) {
       const key = schema.dnKey(value.toString());

@@ -1,13 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { realTerm } from '../groups/formula.ts';
+import type { Name } from '../groups/names.ts';
 import type { Channel, OnResponse } from '../ldap/channel.ts';
 import { type Control, pagedResults, pageOf } from '../ldap/controls.ts';
 import type { DnKey } from '../ldap/dn.ts';
-import { ANY_ENTRY } from '../ldap/filter.ts';
+import { equality, or } from '../ldap/filter.ts';
 import { type Message, Op } from '../ldap/message.ts';
 import { encodeSearchRequest } from '../ldap/requests.ts';
 import { decodeResult, entryDnOf, resultCodeOf } from '../ldap/responses.ts';
 import { LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
-import { Finder, type Frame, isCutShort } from './finder.ts';
+import { anyReadableEntry, Finder, type Frame, isCutShort } from './finder.ts';
 import { type Condition, Subject } from './literals.ts';
 import type { MemberView } from './member-view.ts';
 import type { Plan } from './plan.ts';
@@ -41,6 +43,7 @@ export const CHUNK = 400;
 const UPSTREAM_PAGE = 500;
 /** Each takes a bit for every name in the graph. */
 const MAX_KEPT_BOUNDS = 4;
+const MAX_SORTED_BY_NAME = 1000;
 
 /** Runs a plan. The directory returns every entry and decides every real term, as the client. */
 export class Execution {
@@ -48,7 +51,7 @@ export class Execution {
   readonly #context: ExecutionContext;
   readonly #frame: Frame;
   /** What a sieve has returned, kept only where something may return it again. */
-  #seen: Set<DnKey> | undefined;
+  #seen: Set<DnKey | undefined> | undefined;
   readonly #undecided: string[] = [];
 
   constructor(context: ExecutionContext, frame: Frame) {
@@ -60,7 +63,7 @@ export class Execution {
 
   /** Runs the plan's own searches. With `mayPage`, one that the directory cuts short is repeated in pages. */
   async sift(onMatch: OnMatch, mayPage = false): Promise<Sifted> {
-    const { plan, view } = this.#context;
+    const { plan } = this.#context;
     const candidates = this.#undecided;
     if (plan.named.length > 0 || mayPage) this.#seen = new Set();
     if (plan.trialSize > 0) {
@@ -69,22 +72,25 @@ export class Execution {
     }
     const result =
       plan.rest === false ? SUCCESS : decodeResult(await this.#sieveWhole(plan.rest, mayPage, [], onMatch));
-    const { names } = view.graph;
-    for (const name of names.distinct(
-      plan.named.flatMap((bound) => bound.names(plan.named.length <= MAX_KEPT_BOUNDS)),
-    )) {
-      const key = names.keyOf(name);
-      if (!this.#seen?.has(key) && this.finder.mayReach(key)) candidates.push(names.dnOf(name));
-    }
+    for (const dn of await this.#unseenNamed()) candidates.push(dn);
     return { candidates, result };
   }
 
   /** The DNs of all entries that may match, in the order in which the directory returns them under `sort`. */
   async listSorted(sort: Control, mayPage: boolean): Promise<{ candidates: string[]; done: Message }> {
+    const { plan, view } = this.#context;
+    const { dnAttribute, schema } = view.graph.capabilities;
     const candidates = this.#undecided;
-    this.#seen = new Set();
+    const seen = new Set<DnKey | undefined>();
+    const named = plan.kind === 'named' && dnAttribute ? await this.#unseenNamed() : [];
+    const isFew = dnAttribute && named.length > 0 && named.length <= MAX_SORTED_BY_NAME;
+    const sent = isFew ? realTerm(or(named.map((dn) => equality(dnAttribute, dn)))) : plan.relaxed;
     const keep = (entry: Message): void => void candidates.push(entryDnOf(entry));
-    return { candidates, done: await this.#sieveWhole(this.#context.plan.relaxed, mayPage, [sort], keep) };
+    this.#seen = seen;
+    const done = await this.#sieveWhole(sent, mayPage || plan.kind === 'named', [sort], keep);
+    // One whose name the client may not test is better out of order than lost.
+    if (isFew) candidates.push(...named.filter((dn) => !seen.has(schema.dnKey(dn))));
+    return { candidates, done };
   }
 
   /** Decides some candidates. Matches come in any order, each with its place in `dns`. */
@@ -119,6 +125,24 @@ export class Execution {
     return result;
   }
 
+  /** The DNs of the plan's named entries, each once, but for those that a sieve has returned. */
+  async #unseenNamed(): Promise<string[]> {
+    const { plan, view } = this.#context;
+    const { names } = view.graph;
+    const dns: string[] = [];
+    let found: Name[] = [];
+    for (const [index, bound] of plan.named.entries()) {
+      if (index > 0) await nextTurn();
+      const more = bound.names(plan.named.length <= MAX_KEPT_BOUNDS);
+      found = index > 0 ? names.distinct(found.concat(more)) : more;
+    }
+    for (const name of found) {
+      const key = names.keyOf(name);
+      if (!this.#seen?.has(key) && this.finder.mayReach(key)) dns.push(names.dnOf(name));
+    }
+    return dns;
+  }
+
   async #sieveWhole(sent: Residual, mayPage: boolean, extra: readonly Control[], onMatch: OnMatch): Promise<Message> {
     let done = await this.#sieve(sent, 0, extra, onMatch);
     if (mayPage && isCutShort(resultCodeOf(done))) {
@@ -135,7 +159,11 @@ export class Execution {
   async #sieve(sent: Residual, sizeLimit: number, extra: readonly Control[], onMatch: OnMatch): Promise<Message> {
     const { channel, controls, onReference, view, condition } = this.#context;
     const { graph, viewer } = view;
-    const search = encodeSearchRequest({ ...this.#frame, sizeLimit, filter: filterOf(sent) ?? ANY_ENTRY });
+    const search = encodeSearchRequest({
+      ...this.#frame,
+      sizeLimit,
+      filter: filterOf(sent) ?? anyReadableEntry(graph.capabilities),
+    });
     const done = await channel.request(search, extra.length > 0 ? [...controls, ...extra] : controls, (response) => {
       if (response.tag !== Op.searchResultEntry) return onReference?.(response);
       const dn = entryDnOf(response);

@@ -2,7 +2,7 @@ import type { Capabilities } from '../ldap/capabilities.ts';
 import { type Channel, meansAbsent, type OnResponse } from '../ldap/channel.ts';
 import type { Control } from '../ldap/controls.ts';
 import { type DnKey, inScope, ROOT_KEY } from '../ldap/dn.ts';
-import { ANY_ENTRY, and, equality, type Filter, or } from '../ldap/filter.ts';
+import { and, equality, type Filter, or, present } from '../ldap/filter.ts';
 import { type Message, Op } from '../ldap/message.ts';
 import { DerefAliases, encodeSearchRequest, NO_ATTRIBUTES, type SearchRequest } from '../ldap/requests.ts';
 import { decodeResult, entryDnOf, resultCodeOf } from '../ldap/responses.ts';
@@ -28,10 +28,20 @@ export function isCutShort(code: number): boolean {
   return code === ResultCode.sizeLimitExceeded || code === ResultCode.adminLimitExceeded;
 }
 
+const ABSOLUTE_TRUE = and([]);
+const COMMON_TYPES = or(['objectClass', 'cn', 'uid'].map(present));
+
+/** A client need not have the right to search on `objectClass`, and then finds nothing with the usual filter. */
+export function anyReadableEntry({ product }: Capabilities): Filter {
+  return product === 'openldap' || product === 'opendj' ? ABSOLUTE_TRUE : COMMON_TYPES;
+}
+
 /** Finds which of some named entries a search would return, whatever the directory's size limit. */
 export class Finder {
   /** Once set, the directory has accepted the base. Until then no entry is read on its own. */
   isBaseAccepted = false;
+  /** Whether a read has been refused outright, as all are while a password must be changed. */
+  wasRefused = false;
   readonly #channel: Channel;
   readonly #capabilities: Capabilities;
   readonly #frame: Frame;
@@ -74,19 +84,25 @@ export class Finder {
     if (this.isBaseAccepted) return;
     const { dnAttribute } = this.#capabilities;
     const frame = { ...this.#frame, attributes: NO_ATTRIBUTES };
-    const filter = dnAttribute ? equality(dnAttribute, frame.baseObject) : ANY_ENTRY;
+    const filter = dnAttribute ? equality(dnAttribute, frame.baseObject) : anyReadableEntry(this.#capabilities);
     await this.#search({ ...frame, scope: dnAttribute ? frame.scope : 'base', filter }, () => undefined);
   }
 
   /** Reads each entry with a search of its own. */
   async read<T extends Named>(wanted: readonly T[], filter: Filter | undefined, onFound: OnFound<T>): Promise<void> {
     const reads = wanted.map(async (named) => {
-      const request = { ...this.#frame, baseObject: named.dn, scope: 'base', filter: filter ?? ANY_ENTRY } as const;
+      const request = {
+        ...this.#frame,
+        baseObject: named.dn,
+        scope: 'base',
+        filter: filter ?? anyReadableEntry(this.#capabilities),
+      } as const;
       const search = encodeSearchRequest({ ...request, derefAliases: this.#derefFor(named.key) });
       const done = await this.#channel.request(search, this.#controls, (response) => {
         if (this.#keyOf(response) === named.key) onFound(response, named);
       });
       const code = resultCodeOf(done);
+      this.wasRefused ||= code === ResultCode.insufficientAccessRights;
       const isBadAlias = code === ResultCode.aliasProblem || code === ResultCode.aliasDereferencingProblem;
       if (code !== ResultCode.success && !meansAbsent(code) && !isBadAlias) throw LdapError.from(decodeResult(done));
     });

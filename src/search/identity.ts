@@ -5,9 +5,10 @@ import { type DnKey, ROOT_KEY } from '../ldap/dn.ts';
 import { valuesOf } from '../ldap/entry.ts';
 import { equality, or } from '../ldap/filter.ts';
 import type { Binding } from '../ldap/operation.ts';
-import { ExtendedOid, encodeExtendedRequest } from '../ldap/requests.ts';
+import { ExtendedOid, encodeExtendedRequest, NO_ATTRIBUTES } from '../ldap/requests.ts';
 import { decodeExtendedResponse } from '../ldap/responses.ts';
 import { ResultCode } from '../ldap/result.ts';
+import { anyReadableEntry } from './finder.ts';
 
 /** The authorization identity by RFC 4532, or undefined if the directory does not say, or says anonymous. */
 export async function whoAmI(
@@ -55,7 +56,9 @@ async function proxiedEntry(
   // A directory may ignore a control that is not critical. A critical one is honoured, or the operation fails.
   if (controls.length > 1 || !control?.critical || control.oid !== ControlOid.proxiedAuthorization) return undefined;
   const asserted = keyOfIdentity(control.value?.toString(), capabilities);
-  if (asserted) return asserted;
+  // The read fails if the client may not act as that entry.
+  const filter = anyReadableEntry(capabilities);
+  if (asserted) return (await readEntryAt(channel, asserted, NO_ATTRIBUTES, { filter, controls })) && asserted;
   // Some servers answer Who Am I without regard to the control.
   const [proxied, own] = await Promise.all([whoAmI(channel, capabilities, controls), whoAmI(channel, capabilities)]);
   return proxied === own ? undefined : keyOfIdentity(proxied, capabilities);

@@ -1,9 +1,10 @@
-import { type Formula, isJunction, junction, type RealTerm } from '../groups/formula.ts';
+import { type Formula, isJunction, junction, type RealTerm, realTerm } from '../groups/formula.ts';
 import type { GroupGraph } from '../groups/graph.ts';
 import type { Name } from '../groups/names.ts';
 import type { Vertex } from '../groups/vertex.ts';
 import type { Depth } from '../groups/walk-down.ts';
 import type { Memberships } from '../groups/walk-up.ts';
+import { and, type Filter, or } from '../ldap/filter.ts';
 
 /** The entry that a filter is tested on. Its groups are found once, however many terms ask. */
 export class Subject {
@@ -30,7 +31,7 @@ export class Subject {
 export interface Bound {
   /** At least their number. */
   readonly size: number;
-  /** With `mayKeep`, the literal may keep them, and from then on answer as of this moment. */
+  /** Each once. With `mayKeep`, the literal may keep them, and from then on answer as of this moment. */
   names(mayKeep: boolean): Name[];
 }
 
@@ -126,16 +127,34 @@ export class IsInGroup extends SetLiteral {
   }
 }
 
-/** Joins sibling literals. It changes them, so each must occur once. */
-export function joinLiterals(condition: Condition): Condition {
-  if (!isJunction(condition)) return condition;
-  const firsts = new Map<string, SetLiteral>();
-  const terms = condition.terms.map(joinLiterals).filter((term) => {
-    if (!(term instanceof SetLiteral && term.joins.startsWith(condition.type))) return true;
-    const first = firsts.get(term.joins);
-    if (first) for (const name of term.names) first.names.add(name);
-    else firsts.set(term.joins, term);
-    return !first;
-  });
-  return junction(condition.type, terms);
+/** Makes one term of siblings that are alike. It changes set literals, so each of those must occur once. */
+export function joinTerms(condition: Condition): Condition {
+  const flattened = isJunction(condition)
+    ? junction(condition.type, [...new Set(condition.terms)].map(joinTerms))
+    : condition;
+  if (!isJunction(flattened)) return flattened;
+  const { type } = flattened;
+  const others: Condition[] = [];
+  const sets = new Map<string, SetLiteral>();
+  /** Real terms, by the one literal that they are paired with, if any. */
+  const reals = new Map<Condition, Filter[]>();
+  for (const term of flattened.terms) {
+    const [partner, real] = isJunction(term) && term.terms.length === 2 ? term.terms : [type === 'or', term];
+    const first = term instanceof SetLiteral ? sets.get(term.joins) : undefined;
+    if (partner !== undefined && typeof real === 'object' && real.type === 'real') {
+      const filters = reals.get(partner) ?? [];
+      reals.set(partner, filters);
+      filters.push(real.filter);
+    } else if (first && term instanceof SetLiteral) {
+      for (const name of term.names) first.names.add(name);
+    } else {
+      if (term instanceof SetLiteral && term.joins.startsWith(type)) sets.set(term.joins, term);
+      others.push(term);
+    }
+  }
+  for (const [partner, filters] of reals) {
+    const real = realTerm((type === 'and' ? and : or)(filters));
+    others.push(junction<Literal | RealTerm>(type === 'and' ? 'or' : 'and', [partner, real]));
+  }
+  return junction(type, others);
 }

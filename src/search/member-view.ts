@@ -21,6 +21,7 @@ export function computes({ group }: Vertex, attribute: MemberAttribute, isNested
 export class MemberView {
   readonly graph: GroupGraph;
   readonly viewer: Viewer;
+  #hasMembers: Map<Vertex, boolean> | undefined;
 
   constructor(graph: GroupGraph, viewer: Viewer) {
     this.graph = graph;
@@ -52,8 +53,11 @@ export class MemberView {
   }
 
   hasMembers(vertex: Vertex): boolean {
-    if (!this.viewer.sees(vertex)) return this.#hasSelf(vertex, 'direct');
-    return this.graph.membersOf(vertex, 'direct').some((name) => this.viewer.isSelf(name) || this.viewer.mayRead(name));
+    const { doubts } = this.viewer;
+    this.#hasMembers ??= new Map();
+    const answer = this.#hasMembers.get(vertex) ?? this.membersOf(vertex, 'direct').length > 0;
+    if (this.viewer.doubts === doubts) this.#hasMembers.set(vertex, answer);
+    return answer;
   }
 
   #hasSelf(vertex: Vertex, depth: Depth): boolean {

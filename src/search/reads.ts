@@ -1,14 +1,14 @@
 import type { GroupGraph } from '../groups/graph.ts';
 import type { GraphSource } from '../groups/graph-source.ts';
 import type { GroupModel } from '../groups/model.ts';
-import { type Control, ControlOid, findControl, pageOf } from '../ldap/controls.ts';
+import { type Control, ControlOid, findControl } from '../ldap/controls.ts';
 import { type Message, Op } from '../ldap/message.ts';
 import type { ClientOperation, Handler } from '../ldap/operation.ts';
 import { decodeCompareRequest, decodeSearchRequest, type SearchRequest } from '../ldap/requests.ts';
 import { ComputedCompare } from './compare.ts';
 import { ComputedSearch } from './computed-search.ts';
 import { conditionOf } from './condition.ts';
-import { Cursors, isOwnCookie } from './cursors.ts';
+import { Cursors, hasOwnCookie } from './cursors.ts';
 import { Decorator } from './decorator.ts';
 import { relayAmended, rootDseAmendments, subschemaAmendments } from './descriptions.ts';
 import { computes, MemberView, memberAttributeOf } from './member-view.ts';
@@ -18,7 +18,7 @@ import { planOf } from './plan.ts';
 import { relayDecorated, relayUntilComputed } from './relayed-search.ts';
 import { Triage } from './triage.ts';
 import type { Visibility } from './visibility.ts';
-import { valueControlsOf, wantedOf } from './wanted.ts';
+import { valueControlsOf, wantedOf, withoutMemberOfRanges } from './wanted.ts';
 
 export interface ReadsContext {
   readonly options: SearchOptions;
@@ -79,10 +79,11 @@ export class Reads {
       if (!mayGoWithout) throw unavailable;
       return relayUntilComputed(operation, model, options.nestedMemberValues, unavailable);
     }
-    const request = decodeSearchRequest(operation.message);
+    const asked = decodeSearchRequest(operation.message);
+    const request = withoutMemberOfRanges(asked, graph.model);
     const view = await this.#viewOf(operation, controls, graph);
     const decorator = new Decorator(view, {
-      wanted: wantedOf(request.attributes, graph.model),
+      wanted: wantedOf(asked.attributes, graph.model),
       typesOnly: request.typesOnly,
       valueControls: valueControlsOf(controls, graph.model),
       options,
@@ -90,9 +91,8 @@ export class Reads {
     const condition = await view.viewer.surely(() => conditionOf(request.filter, view, options.nestedMemberFilter));
     const isAsWritten =
       typeof condition === 'object' && condition.type === 'real' && condition.filter === request.filter;
-    const cookie = pageOf(controls)?.cookie;
-    if (isAsWritten && !(cookie && isOwnCookie(cookie))) {
-      return relayDecorated(operation, request, controls, view, decorator);
+    if (isAsWritten && !hasOwnCookie(controls)) {
+      return relayDecorated(operation, request, controls, view, decorator, request !== asked);
     }
     const plan = planOf(condition, isNarrow(request, graph));
     observer?.planned(plan.kind);

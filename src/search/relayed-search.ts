@@ -1,30 +1,35 @@
 import type { GroupModel } from '../groups/model.ts';
-import { authorizationControls, type Control } from '../ldap/controls.ts';
+import type { Control } from '../ldap/controls.ts';
 import type { DnKey } from '../ldap/dn.ts';
 import { type Message, Op } from '../ldap/message.ts';
 import type { ClientOperation } from '../ldap/operation.ts';
-import type { SearchRequest } from '../ldap/requests.ts';
+import { encodeSearchRequest, type SearchRequest } from '../ldap/requests.ts';
 import { decodeEntry, entryDnOf } from '../ldap/responses.ts';
+import { carriedControls } from './carried-controls.ts';
 import type { Decorator } from './decorator.ts';
 import { Finder } from './finder.ts';
 import type { MemberView } from './member-view.ts';
 import { Output } from './output.ts';
 
-/** Forwards a search as it came, and adds computed values to its entries. */
+/** Forwards a search, as it came unless it `isChanged`, and adds computed values to its entries. */
 export async function relayDecorated(
   operation: ClientOperation,
   request: SearchRequest,
   controls: readonly Control[],
   { graph, viewer }: MemberView,
   decorator: Decorator,
+  isChanged: boolean,
 ): Promise<void> {
-  const finder = (): Finder => new Finder(operation, graph.capabilities, request, authorizationControls(controls));
+  const finder = (): Finder => new Finder(operation, graph.capabilities, request, carriedControls(controls));
   const output = new Output(operation, viewer, decorator, finder);
-  const done = await operation.forward((response) => {
+  const onResponse = (response: Message): void => {
     const key = keyOf(response, graph.model);
     if (key === undefined) operation.pass(response);
     else output.write(response, key);
-  });
+  };
+  const done = await (isChanged
+    ? operation.request(encodeSearchRequest(request), controls, onResponse)
+    : operation.forward(onResponse));
   const flushing = output.flush();
   if (flushing) await flushing;
   operation.pass(done);

@@ -9,6 +9,7 @@ export const Mention = { memberOf: 1, member: 2, memberUid: 4, allUser: 8, allOp
 
 export interface Scan {
   readonly isBaseScope: boolean;
+  readonly followsAliases: boolean;
   readonly inFilter: number;
   readonly inAttributes: number;
 }
@@ -43,7 +44,8 @@ export class Scanner {
     const fields = search.fields();
     fields.skip();
     const isBaseScope = fields.integer(Tag.enumerated) === 0;
-    for (let skipped = 0; skipped < 4; skipped++) fields.skip();
+    const followsAliases = fields.integer(Tag.enumerated) !== 0;
+    for (let skipped = 0; skipped < 3; skipped++) fields.skip();
     this.#found = 0;
     scanFilter(fields, this.#maxDepth, this.#visit);
     const inFilter = this.#found & (Mention.memberOf | Mention.member | Mention.memberUid);
@@ -54,7 +56,7 @@ export class Scanner {
       this.#visit(fields.buffer, fields.offset, descriptionEnd);
       fields.offset = descriptionEnd;
     }
-    return { isBaseScope, inFilter, inAttributes: this.#found };
+    return { isBaseScope, followsAliases, inFilter, inAttributes: this.#found };
   }
 
   readonly #visit = (buffer: Buffer, start: number, end: number): void => {

@@ -2,10 +2,10 @@ import type { Base } from '../groups/bases.ts';
 import type { GroupGraph } from '../groups/graph.ts';
 import { IN_CHAIN } from '../groups/member-of.ts';
 import type { GroupModel } from '../groups/model.ts';
-import { type Control, ControlOid, findControl, pageOf } from '../ldap/controls.ts';
+import { type Control, ControlOid, findControl } from '../ldap/controls.ts';
 import { type DnKey, isWithin, ROOT_KEY } from '../ldap/dn.ts';
 import type { Message } from '../ldap/message.ts';
-import { isOwnCookie } from './cursors.ts';
+import { hasOwnCookie } from './cursors.ts';
 import type { MemberOptions } from './options.ts';
 import { Mention, Scanner } from './scanner.ts';
 
@@ -46,14 +46,14 @@ export class Triage {
 
   /** `graph` is undefined while it cannot be trusted. */
   needOf(search: Message, controls: readonly Control[], graph: GroupGraph | undefined): Need {
-    const { isBaseScope, inFilter, inAttributes } = this.#scanner.scan(search);
+    const { isBaseScope, followsAliases, inFilter, inAttributes } = this.#scanner.scan(search);
     if (!isBaseScope && !inFilter && !inAttributes && controls.length === 0) return 'nothing';
     const base = this.model.schema.dnKey(search.fields().string());
     if (isBaseScope && base === ROOT_KEY) return 'root-dse';
     if (isBaseScope && base !== undefined && base === this.#subschema) return 'subschema';
     if (controls.some(({ oid }) => REPLICATION.includes(oid))) return 'nothing';
-    const cookie = pageOf(controls)?.cookie;
-    if (inFilter & Mention.memberOf || (cookie && isOwnCookie(cookie))) return 'graph';
+
+    if (inFilter & Mention.memberOf || hasOwnCookie(controls)) return 'graph';
     // The directory may not know this rule, which must give FALSE and not Undefined outside the groups too.
     if (inFilter & Mention.member && search.operation.includes(IN_CHAIN)) return 'graph';
 
@@ -63,11 +63,11 @@ export class Triage {
     const { namingContexts, groups } = this.model.bases;
     const dereferences = findControl(controls, ControlOid.dereference) !== undefined;
     if (inAttributes & this.#asksMemberOf && (namingContexts.length === 0 || meets(namingContexts))) return 'graph';
-    if (!meets(groups)) return dereferences && graph ? 'graph' : 'nothing';
+    if (!meets(groups) && !followsAliases) return dereferences && graph ? 'graph' : 'nothing';
     if (inFilter & Mention.member || dereferences) return 'graph';
     const isMasking = Boolean(graph?.topology.withMaskedValues.size);
     if (isMasking && (inFilter | inAttributes) & Mention.memberUid) return 'graph';
-    if (graph && !this.#mayMeetComputed(graph, isBaseScope ? base : undefined)) return 'nothing';
+    if (graph && !this.#mayMeetComputed(graph, isBaseScope && !followsAliases ? base : undefined)) return 'nothing';
     if (inAttributes & Mention.member) return 'graph';
     return inAttributes & Mention.allUser ? 'groups-met' : 'nothing';
   }

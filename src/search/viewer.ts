@@ -49,6 +49,8 @@ export class Viewer {
   readonly #unknownGroups = new Set<Vertex>();
   readonly #unknownEntries = new Set<Name>();
   #unreadable: Set<Name> | undefined;
+  /** Groups that may be hidden only for the moment, and so are not remembered beyond this operation. */
+  #withheld: Set<Vertex> | undefined;
 
   constructor(context: ViewerContext) {
     this.#context = context;
@@ -64,7 +66,7 @@ export class Viewer {
     const { isTrusted, knowledge, observer } = this.#context;
     if (isTrusted) return true;
     const known = knowledge.groups.get(vertex);
-    if (known === undefined) return this.#doubt(this.#unknownGroups, vertex);
+    if (known === undefined) return !this.#withheld?.has(vertex) && this.#doubt(this.#unknownGroups, vertex);
     observer?.visibilityLookup(true);
     return known;
   }
@@ -121,9 +123,11 @@ export class Viewer {
     const byAbsence = groups
       .filter(({ definers }) => definers.length === 0)
       .map((vertex) => this.#find([vertex], NO_ATTRIBUTES, absenceOf(vertex, graph), () => visible.add(vertex)));
-    await Promise.all([byTypes, ...byAbsence]);
+    const wasRefused = (await Promise.all([byTypes, ...byAbsence])).includes(true);
+    this.#withheld ??= new Set();
     for (const vertex of groups) {
-      knowledge.groups.set(vertex, visible.has(vertex));
+      if (wasRefused && !visible.has(vertex)) this.#withheld.add(vertex);
+      else knowledge.groups.set(vertex, visible.has(vertex));
       observer?.visibilityLookup(false);
     }
   }
@@ -136,12 +140,14 @@ export class Viewer {
     for (const { name, key } of named) if (!knowledge.readable.has(key)) this.#unreadable.add(name);
   }
 
+  /** True if a read was refused outright. */
   async #find<T extends Named>(
     all: readonly T[],
     attributes: readonly string[],
     filter: Filter | undefined,
     onFound: OnFound<T>,
-  ): Promise<void> {
+  ): Promise<boolean> {
+    let wasRefused = false;
     const { channel, controls, graph } = this.#context;
     const { watched } = graph.model.bases;
     const baseOf = (named: T): string | undefined => watched.findLast((base) => covers([base], named.key))?.dn;
@@ -157,7 +163,9 @@ export class Viewer {
         if (!(error instanceof LdapError && meansAbsent(error.code))) throw error;
         await finder.read(wanted, filter, onFound);
       }
+      wasRefused ||= finder.wasRefused;
     }
+    return wasRefused;
   }
 }
 

@@ -3,6 +3,8 @@ import type { GroupModel } from '../groups/model.ts';
 import type { MemberAttribute } from '../groups/vocabulary.ts';
 import { BerReader } from '../ldap/ber.ts';
 import { type Control, ControlOid, findControl } from '../ldap/controls.ts';
+import { baseType } from '../ldap/entry.ts';
+import type { SearchRequest } from '../ldap/requests.ts';
 import { memberAttributeOf } from './member-view.ts';
 
 /** Active Directory's `;range=` option. `last` is Infinity for `*`. */
@@ -50,6 +52,14 @@ export function wantedOf(attributes: readonly string[], { memberOf: types, schem
     if (isIncluded && !memberOf.has(type)) memberOf.set(type, { spelling: type.name });
   }
   return { memberOf, member, allUser };
+}
+
+/** A range is cut from the computed values, so the directory's own must come whole. The same object if it has none. */
+export function withoutMemberOfRanges<Request extends SearchRequest>(request: Request, model: GroupModel): Request {
+  const isRanged = (each: string): boolean =>
+    each.includes(';') && DESCRIPTION.test(each) && !!model.memberOf.named(each);
+  if (!request.attributes.some(isRanged)) return request;
+  return { ...request, attributes: request.attributes.map((each) => (isRanged(each) ? baseType(each) : each)) };
 }
 
 /** The description and the values that answer a request for a range. */

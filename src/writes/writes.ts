@@ -3,8 +3,8 @@ import type { GraphSource } from '../groups/graph-source.ts';
 import type { GroupModel } from '../groups/model.ts';
 import { verdictOf } from '../integrity/client-write.ts';
 import type { Integrity } from '../integrity/integrity.ts';
-import { type Channel, readEntryAt } from '../ldap/channel.ts';
-import { authorizationControls, type Control, ControlOid, findControl, NO_CONTROLS } from '../ldap/controls.ts';
+import type { Channel } from '../ldap/channel.ts';
+import { type Control, ControlOid, findControl, NO_CONTROLS } from '../ldap/controls.ts';
 import { encodeMessage, Message, Op, responseTagOf } from '../ldap/message.ts';
 import type { ClientOperation, Handler } from '../ldap/operation.ts';
 import {
@@ -19,10 +19,14 @@ import {
 import { decodeResult, encodeResult } from '../ldap/responses.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import type { Visibility } from '../search/visibility.ts';
-import { GroupGuard, refuseMemberOf, type Writer } from './guard.ts';
+import type { Upstream } from '../upstream/upstream.ts';
+import { groupChangeOf } from './group-change.ts';
+import { GroupGuard, refuseMemberOf, type VisibleTo } from './guard.ts';
+import { discreetRefusal } from './refusal.ts';
 import { Transactions, transactionsRefused } from './transactions.ts';
 
 export interface WritesContext {
+  readonly upstream: Upstream;
   readonly graphs: GraphSource;
   readonly model: () => GroupModel;
   readonly visibility: Visibility;
@@ -37,7 +41,7 @@ interface Write {
   readonly responseTag: number;
   readonly controls: readonly Control[];
   readonly channel: Channel;
-  readonly writer: Writer;
+  readonly visibleTo: VisibleTo;
   readonly integrity: Integrity | undefined;
   /** Sends the request as it came. */
   forward(): Promise<Message>;
@@ -74,7 +78,7 @@ export class Writes {
       responseTag: responseTagOf(encoded[0] ?? 0) ?? Op.modifyResponse,
       controls: NO_CONTROLS,
       channel: service,
-      writer: { visible: async (_, groups) => groups, read: (dn) => readEntryAt(service, dn, ['objectClass']) },
+      visibleTo: async (_, groups) => groups,
       integrity,
       forward: () => service.request(encoded),
     });
@@ -89,44 +93,59 @@ export class Writes {
       if (integrity) throw transactionsRefused();
       this.#transactions.add(operation.binding, this.#changesOf(request));
     }
-    const writer: Writer = {
-      async visible(graph, groups) {
-        const viewer = await visibility.viewerOf(operation, controls, graph);
-        return viewer.surely(() => groups.filter((group) => viewer.sees(group)));
-      },
-      read: (dn) => readEntryAt(operation, dn, ['objectClass'], { controls: authorizationControls(controls) }),
+    const visibleTo: VisibleTo = async (graph, groups) => {
+      const viewer = await visibility.viewerOf(operation, controls, graph);
+      return viewer.surely(() => groups.filter((group) => viewer.sees(group)));
     };
     const responseTag = responseTagOf(tag) ?? Op.modifyResponse;
     const forward = (): Promise<Message> => operation.forward((response) => operation.pass(response));
     operation.pass(
-      await this.#perform({ request, responseTag, controls, channel: operation, writer, integrity, forward }),
+      await this.#perform({ request, responseTag, controls, channel: operation, visibleTo, integrity, forward }),
     );
   }
 
   async #perform(write: Write): Promise<Message> {
-    const { request, controls, channel, writer, integrity } = write;
-    const { graphs } = this.#context;
+    const { request, controls, channel, integrity } = write;
+    const { graphs, upstream } = this.#context;
     const model = graphs.peek()?.model ?? this.#context.model();
     refuseMemberOf(request, model);
-    const guard = GroupGuard.of(request, model, graphs, writer);
-    await guard?.checkMembers();
+    const change = await groupChangeOf(request, model, {
+      known: (key) => graphs.peek()?.vertexAt(key)?.group,
+      stored: async (dn) => (await upstream.service()).read(dn, model.definitionAttributes),
+    });
+    const guard = change && new GroupGuard(request, change, model);
+    const refusal = guard && (await this.#refusalBy(write, () => guard.checkValues()));
+    if (refusal) return refusal;
     const send = (): Promise<Message> => this.#send(write, guard);
     return integrity ? integrity.write(request, controls, channel, send) : send();
   }
 
-  /** Comes after the reference check, which answers for a hidden group as it does for a missing entry. */
-  async #send(
-    { request, responseTag, controls, channel, forward }: Write,
-    guard: GroupGuard | undefined,
-  ): Promise<Message> {
-    const { graphs, placeholder } = this.#context;
+  /** A response and not an error, which referential integrity would take for a write that may have been made. */
+  async #refusalBy(write: Write, check: () => unknown): Promise<Message | undefined> {
     try {
-      await guard?.checkGroupsNamed();
+      await check();
+      return undefined;
     } catch (error) {
-      // As a response, since a rejection would mean that the write may have been made.
-      if (error instanceof LdapError) return new Message(encodeMessage(0, encodeResult(responseTag, error.result)));
-      throw error;
+      if (!(error instanceof LdapError)) throw error;
+      const { request, channel, controls, responseTag } = write;
+      const result = await discreetRefusal(
+        error.result,
+        request,
+        channel,
+        controls,
+        this.#context.model().capabilities,
+      );
+      return new Message(encodeMessage(0, encodeResult(responseTag, result)));
     }
+  }
+
+  /** Comes after the reference check, which answers for a hidden group as it does for a missing entry. */
+  async #send(write: Write, guard: GroupGuard | undefined): Promise<Message> {
+    const { request, controls, channel, forward, visibleTo } = write;
+    const { graphs, placeholder } = this.#context;
+    const refusal =
+      guard && (await this.#refusalBy(write, () => guard.checkGroupsNamed(() => graphs.current(), visibleTo)));
+    if (refusal) return refusal;
     const amended = guard?.withPlaceholder(placeholder);
     let response: Message | undefined;
     try {

@@ -41,6 +41,7 @@ const site = sharedDirectory({
     staticLdif('few', numbered('p', 7).map(person)),
     ldifOf(ALIASES, { objectClass: 'organizationalUnit', ou: 'aliases' }),
     alias('first', person('p1')),
+    alias('chefs', group('chefs')),
     alias('outsider', person('p99')),
     ldifOf(`ou=away,${SUFFIX}`, {
       objectClass: ['referral', 'extensibleObject'],
@@ -170,4 +171,47 @@ test('a client that leaves stops the work, and a time limit ends it', async () =
   const { code, stdout } = await ldapsearch(url, ['-l', '1', '-b', PEOPLE, CHEFS, '1.1'], { as: site.slapd.service });
   expect(code).toBe(3);
   expect(dnsIn(stdout).length).toBeLessThan(600);
+});
+
+test('a group that is reached through an alias has its computed members', async () => {
+  const { url } = await site.proxy();
+  const output = await mustSucceed(
+    ldapsearch(url, ['-a', 'always', '-b', ALIASES, `(member=${person('p8')})`, 'member']),
+  );
+  expect([dnsIn(output), output.match(/^member: /gm)?.length]).toEqual([[group('chefs')], 600]);
+});
+
+test('a filter may have only so many separate group terms, and an OR of groups or of members is one', async () => {
+  const client = await site.client();
+  const repeated = (term: (n: number) => string) => `(|${Array.from({ length: 1001 }, (_, n) => term(n)).join('')})`;
+  expect(
+    await resultOf(
+      dnsOf(
+        client,
+        PEOPLE,
+        repeated((n) => `(&${FEW}(uid=p${n}))`),
+      ),
+    ),
+  ).toBe(11);
+  expect(
+    await dnsOf(
+      client,
+      PEOPLE,
+      repeated(() => FEW),
+    ),
+  ).toHaveLength(7);
+  expect(
+    await dnsOf(
+      client,
+      SUFFIX,
+      repeated((n) => `(member=${person(`p${n}`)})`),
+    ),
+  ).toHaveLength(2);
+  expect(
+    await dnsOf(
+      client,
+      SUFFIX,
+      repeated(() => '(member=*)'),
+    ),
+  ).toHaveLength(2);
 });

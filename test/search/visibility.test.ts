@@ -1,12 +1,14 @@
 import { expect, test } from 'vitest';
-import { dnsOf, resultOf, valuesOf } from '../support/client.ts';
+import { change, dnsOf, resultOf, valuesOf } from '../support/client.ts';
 import {
+  COMPANY,
   dynamicLdif,
   group,
   ldifOf,
   login,
   namesOf,
   numbered,
+  ownDirectory,
   peopleWhere,
   person,
   personLdif,
@@ -24,6 +26,7 @@ const inGroup = (cn: string) => `(isMemberOf=${group(cn)})`;
 
 const site = sharedDirectory({
   sizeLimit: 20,
+  sssvlv: true,
   globalConfig: 'authz-policy to',
   ldif: [
     ...CROWD.map((uid) => personLdif(uid, { description: 'crowd' })),
@@ -161,6 +164,12 @@ test("the directory's size limit loses no match where a group bounds the result"
   expect(await dnsOf(bob, SUFFIX, inGroup('hundred'), { paged: { pageSize: 30 } })).toHaveLength(100);
 });
 
+test('a sort that only the directory can do is within its size limit if the group is', async () => {
+  const args = ['-b', PEOPLE, '-E', '!sss=-entryCSN', inGroup('last'), '1.1'];
+  const { code, stdout } = await ldapsearch((await site.proxy()).url, args, { as: login('bob') });
+  expect([code, stdout.match(/p\d+/g)]).toEqual([0, LAST_FIVE.toReversed()]);
+});
+
 test('elsewhere the size limit gives 4, never a short success', async () => {
   const { url } = await site.proxy();
   for (const filter of [`(!${inGroup('hundred')})`, '(isMemberOf=*)', `(|${inGroup('last')}(description=crowd))`]) {
@@ -169,4 +178,38 @@ test('elsewhere the size limit gives 4, never a short success', async () => {
       expect(code, `${filter} ${paging}`).toBe(4);
     }
   }
+});
+
+test('a client that may not search on objectClass or entryDN gets whole answers', async () => {
+  const access = ['to attrs=userPassword by anonymous auth', 'to attrs=entry,uid,cn,member,memberURL by users read'];
+  const client = await (await ownDirectory({ ldif: COMPANY, access })).client({}, login('dee'));
+  const { searchEntries } = await client.search(PEOPLE, { filter: '(uid=cy)', attributes: ['isMemberOf'] });
+  expect(searchEntries[0].isMemberOf).toEqual([group('team'), group('staff')]);
+  expect(await found(client, inGroup('staff'))).toEqual(['ann', 'bob', 'cy']);
+  expect(await found(client, `(&(uid=*)(!${inGroup('staff')}))`)).toEqual(['dee']);
+  expect(await client.compare(person('ann'), 'isMemberOf', group('staff'))).toBe(true);
+});
+
+test('a refusal that lasts only until a password is changed is not remembered', async () => {
+  const own = await ownDirectory({
+    ldif:
+      COMPANY +
+      ldifOf(`cn=policy,${SUFFIX}`, {
+        objectClass: ['device', 'pwdPolicy'],
+        cn: 'policy',
+        pwdAttribute: 'userPassword',
+        pwdMustChange: 'TRUE',
+      }),
+    modules: ['ppolicy'],
+    config: `overlay ppolicy\nppolicy_default "cn=policy,${SUFFIX}"`,
+  });
+  await (await own.clientOf(own.slapd.url, own.slapd.admin)).modify(
+    person('dee'),
+    change('replace', 'pwdReset', 'TRUE'),
+  );
+  const { url } = await own.proxy();
+  const before = await own.clientOf(url, login('dee'));
+  expect(await resultOf(found(before, inGroup('team')))).toBe(50);
+  await before.modify(person('dee'), change('replace', 'userPassword', 'new'));
+  expect(await found(await own.clientOf(url, { dn: person('dee'), password: 'new' }), inGroup('team'))).toEqual(['cy']);
 });

@@ -5,7 +5,7 @@ import { type Certificate, createCertificates } from './certificates.ts';
 import { launchDirectory, SERVICE, SUFFIX, type TestDirectory, withBaseEntries } from './directory.ts';
 import { findSlapd } from './openldap.ts';
 import { freePort, isListening } from './ports.ts';
-import { mustRun, scratchFolder, startDaemon } from './processes.ts';
+import { run, scratchFolder, startDaemon } from './processes.ts';
 
 export { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from './directory.ts';
 
@@ -76,11 +76,18 @@ export async function startSlapd(options: SlapdOptions = {}): Promise<TestDirect
   writeFileSync(configFile, `${lines.filter(Boolean).join('\n')}\n`);
 
   for (const { folder } of databases) mkdirSync(folder);
-  for (const { suffix, ldif } of databases) {
+  for (const { suffix, ldif, folder } of databases) {
     const file = join(scratch.path, 'load.ldif');
     writeFileSync(file, ldif);
     const args = ['-T', 'add', '-q', '-f', configFile, '-b', suffix, '-l', file, ...(options.syncprov ? ['-w'] : [])];
-    await mustRun(slapd.program, args, { env: slapd.env });
+    // slapadd 2.5 now and then aborts with a double free. Bad input ends it with 1 instead, and is not tried again.
+    for (let triesLeft = 2; ; triesLeft--) {
+      const { code, stderr } = await run(slapd.program, args, { env: slapd.env });
+      if (code === 0) break;
+      if (code !== -1 || triesLeft === 0) throw new Error(`slapadd exited with ${code}\n${stderr}`);
+      rmSync(folder, { recursive: true });
+      mkdirSync(folder);
+    }
     rmSync(file);
   }
 

@@ -137,3 +137,45 @@ test('a transaction shows when it ends, and is refused while integrity is on', a
   expect((await commit(proxy.url)).code).toBe(0);
   expect(namesOf(await valuesOf(client, person('dee'), 'isMemberOf'))).toEqual(['staff', 'team']);
 });
+
+test('values that were stored before are checked when a change of class or a move makes them count', async () => {
+  const { client, modify } = await start();
+  const target = { 'ds-target-group-dn': group('hidden') };
+  await client.add(group('sleeper'), {
+    objectClass: ['organizationalRole', 'extensibleObject'],
+    cn: 'sleeper',
+    ...target,
+  });
+  expect(await modify('sleeper', 'add', 'objectClass', 'ds-virtual-static-group')).toBe(19);
+  await client.add(`cn=mover,${PEOPLE}`, { objectClass: 'groupOfNames', cn: 'mover', member: group('hidden') });
+  expect(await resultOf(client.modifyDN(`cn=mover,${PEOPLE}`, group('mover')))).toBe(19);
+});
+
+test('writing a whole entry back does not store its computed members, but ending the computing may', async () => {
+  const { client } = await start();
+  const rewrite = (...classes: string[]) => [
+    change('replace', 'objectClass', ...classes),
+    change('replace', 'member', person('ann')),
+  ];
+  expect(
+    await resultOf(client.modify(group('both'), rewrite('groupOfNames', 'groupOfURLs', 'groupOfNamesAndURLs'))),
+  ).toBe(53);
+  await client.modify(group('mirror'), [...rewrite('groupOfNames'), change('delete', 'ds-target-group-dn')]);
+  await client.modify(group('mirror'), change('add', 'member', person('dee')));
+});
+
+test('one who may not write learns nothing about groups from a refusal', async () => {
+  const { site, proxy } = await start();
+  for (const [dn, member] of [
+    ['team', 'hidden'],
+    ['engineers', 'team'],
+    ['missing', 'team'],
+  ]) {
+    const attempt = async (url: string) =>
+      (await site.clientOf(url)).modify(group(dn), change('add', 'member', group(member))).catch(String);
+    expect(await attempt(proxy.url)).toBe(await attempt(site.slapd.url));
+  }
+  const input = `dn: ${group('mirror')}\nchangetype: modify\nreplace: ds-target-group-dn\nds-target-group-dn: ${group('missing')}\n`;
+  const asOther = await ldapmodify(proxy.url, ['-e', `!authzid=dn:${person('ann')}`], { as: login('bob'), input });
+  expect(asOther.code).toBe(123);
+});

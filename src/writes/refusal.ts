@@ -1,0 +1,41 @@
+import type { Capabilities } from '../ldap/capabilities.ts';
+import { type Channel, searchEntries } from '../ldap/channel.ts';
+import { authorizationControls, type Control, ControlOid } from '../ldap/controls.ts';
+import { encodeWriteRequest, NO_ATTRIBUTES, type WriteRequest } from '../ldap/requests.ts';
+import { decodeResult } from '../ldap/responses.ts';
+import { type LdapResult, ResultCode } from '../ldap/result.ts';
+import { anyReadableEntry } from '../search/finder.ts';
+
+/** The directory turns the writer away, whatever the values. */
+const TURNED_AWAY: readonly number[] = [
+  ResultCode.strongerAuthRequired,
+  ResultCode.referral,
+  ResultCode.confidentialityRequired,
+  ResultCode.noSuchObject,
+  ResultCode.insufficientAccessRights,
+];
+
+/**
+ * The proxy's refusal tells something about groups. One who could not have made the write anyway gets the directory's
+ * answer in its place.
+ */
+export async function discreetRefusal(
+  refusal: LdapResult,
+  request: WriteRequest,
+  client: Channel,
+  controls: readonly Control[],
+  capabilities: Capabilities,
+): Promise<LdapResult> {
+  const authorization = authorizationControls(controls);
+  if (capabilities.product === 'openldap') {
+    const noOp = { oid: ControlOid.noOp, critical: true };
+    const trial = decodeResult(await client.request(encodeWriteRequest(request), [...authorization, noOp]));
+    if (TURNED_AWAY.includes(trial.code)) return trial;
+  }
+  if (request.type === 'add') return refusal;
+  const filter = anyReadableEntry(capabilities);
+  const read = { baseObject: request.dn, scope: 'base', filter, attributes: NO_ATTRIBUTES } as const;
+  const { entries, result } = await searchEntries(client, read, authorization);
+  if (result.code !== ResultCode.success) return result;
+  return entries.length > 0 ? refusal : { code: ResultCode.noSuchObject };
+}
