@@ -31,8 +31,6 @@ export class GroupGraph {
   readonly names: Names;
   readonly capabilities: Capabilities;
   readonly schema: Schema;
-  /** Groups that list an entry which has left, and since when. The directory may mend them without telling. */
-  readonly suspects = new Map<Name, number>();
   readonly #mostNames: number;
   readonly #estimates = new WeakMap<Vertex, { version: number; count: number }>();
   #analysis: { version: number; combinations: Combinations } | undefined;

@@ -14,12 +14,10 @@ import { type Draft, draftOf } from './vertex.ts';
 const MAX_NEW_SELECTIONS = 20;
 /** A delegated selection is asked about this many changed entries one by one; past that, it is run again. */
 const MAX_SINGLE_TESTS = 32;
-/** Milliseconds for the directory's own referential integrity to do its work. */
-const SUSPECT_DELAY = 1000;
 
 /**
  * Reads the changed entries again, and then changes the graph in one step, so that no answer sees half of it.
- * With `reload`, the graph is as it was, and only a new load can take the changes. Calls must not overlap.
+ * With `reload`, only a new load can take the changes. Calls must not overlap.
  */
 export async function refreshGraph(
   graph: GroupGraph,
@@ -56,34 +54,18 @@ export async function refreshGraph(
   for (const [index, search] of searches.entries()) topology.setSelected(search, results[index] ?? []);
   topology.sweep();
 
-  for (const name of drafts.keys()) if (!listsAnyAbsent(graph, name)) graph.suspects.delete(name);
-  for (const name of left)
-    for (const group of topology.listed.holdersOf(name)) graph.suspects.set(group, performance.now());
-  if (!model.capabilities.maintainsLinks || left.length === 0) return departures;
-  return (await refreshSuspects(graph, reader, 0)) ? departures : 'reload';
+  // Such a directory has changed the groups of what has left, and tells nobody.
+  const mended = model.capabilities.maintainsLinks ? left.flatMap((name) => topology.listed.holdersOf(name)) : [];
+  const further = [...new Set(mended)].filter((name) => !drafts.has(name)).map((name) => ({ dn: names.dnOf(name) }));
+  return further.length > 0 && (await refreshGraph(graph, reader, further)) === 'reload' ? 'reload' : departures;
 }
 
-/** Asks again about all that can change with no event: delegated selections, and groups that lost a member's entry. */
-export async function refreshDelegated(graph: GroupGraph, reader: DirectoryReader): Promise<void> {
-  const { topology } = graph;
-  // A group that needs a load has been changed by a client, and the feed will tell of that.
-  await refreshSuspects(graph, reader, SUSPECT_DELAY);
+/** Runs the delegated selections again, since their results can change with no event. */
+export async function refreshDelegated({ topology }: GroupGraph, reader: DirectoryReader): Promise<void> {
   const { delegated } = topology.selections;
   const results: Name[][] = [];
   for (const selection of delegated) results.push(await selectedBy(topology, reader, selection));
   for (const [index, selection] of delegated.entries()) topology.setSelected(selection, results[index] ?? []);
-}
-
-async function refreshSuspects(graph: GroupGraph, reader: DirectoryReader, age: number): Promise<boolean> {
-  const now = performance.now();
-  const due = [...graph.suspects].filter(([, since]) => now - since >= age).map(([name]) => name);
-  for (const name of due) graph.suspects.delete(name);
-  const changes = due.map((name) => ({ dn: graph.names.dnOf(name) }));
-  return due.length === 0 || (await refreshGraph(graph, reader, changes)) !== 'reload';
-}
-
-function listsAnyAbsent({ suspects, topology }: GroupGraph, group: Name): boolean {
-  return suspects.has(group) && topology.listed.membersOf(group).some((name) => !topology.entries.has(name));
 }
 
 /** Adds the delegated selections to the facts. Returns those that it is cheaper to run again. */

@@ -105,9 +105,14 @@ export class Topology {
     this.nested.setHolders(name, []);
   }
 
+  /** An entry that the graph has yet to hear of is left to its own event. */
   setSelected(search: Search, members: readonly Name[]): void {
     const selection = this.selections.find(search);
-    if (selection) this.selected.setMembers(selection.id, members);
+    if (selection)
+      this.selected.setMembers(
+        selection.id,
+        members.filter((name) => this.entries.has(name)),
+      );
     this.version++;
   }
 
