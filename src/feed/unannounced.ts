@@ -1,8 +1,10 @@
 import type { Change, DirectoryReader } from '../groups/directory-reader.ts';
 import type { GroupGraph } from '../groups/graph.ts';
 import { type Name, NO_NAME } from '../groups/names.ts';
+import { selectedBy } from '../groups/reading.ts';
+import { searchesOf } from '../groups/topology.ts';
 import type { Vertex } from '../groups/vertex.ts';
-import { and, equality, or } from '../ldap/filter.ts';
+import { and, equality, type FilterItem, itemsOf, or } from '../ldap/filter.ts';
 import { NO_ATTRIBUTES } from '../ldap/requests.ts';
 
 /** A group with more absent members than this is read again, which is cheaper than a filter that names them all. */
@@ -28,11 +30,16 @@ export async function groupsMissedByLoad(graph: GroupGraph, reader: DirectoryRea
 }
 
 /**
- * The groups that the directory may have rewritten by itself. OpenLDAP's refint overlay and Active Directory's links
+ * The entries that the directory may have rewritten by itself. OpenLDAP's refint overlay and Active Directory's links
  * follow a delete or a rename with no event and no new stamp. What gives them away is a reference to a DN at which the
  * graph has no entry, be it gone or outside the bases.
  */
-export async function groupsRewrittenSilently(graph: GroupGraph, reader: DirectoryReader): Promise<Change[]> {
+export async function rewrittenSilently(graph: GroupGraph, reader: DirectoryReader): Promise<Change[]> {
+  const dns = [...(await rewrittenGroups(graph, reader)), ...(await rewrittenMembers(graph, reader))];
+  return dns.map((dn) => ({ dn }));
+}
+
+async function rewrittenGroups(graph: GroupGraph, reader: DirectoryReader): Promise<string[]> {
   const { computed, entries } = graph.topology;
   const doubtful = [...computed].filter(({ target }) => target && !entries.has(target.name));
   const holders = [...absentMembersByGroup(graph)];
@@ -42,7 +49,26 @@ export async function groupsRewrittenSilently(graph: GroupGraph, reader: Directo
     });
     await Promise.all(batch);
   }
-  return doubtful.map(({ dn }) => ({ dn }));
+  return doubtful.map(({ dn }) => dn);
+}
+
+/** For a URL such as `(manager=DN)` whose DN is absent: the entries on which the directory and the graph disagree. */
+async function rewrittenMembers(graph: GroupGraph, reader: DirectoryReader): Promise<string[]> {
+  const { topology, names } = graph;
+  const searches = searchesOf([...topology.computed].flatMap(({ urls }) => urls));
+  const dns: string[] = [];
+  for (const selection of new Set(searches.map((search) => topology.selections.find(search)))) {
+    if (!selection?.matcher || !itemsOf(selection.filter).some((item) => namesAbsentEntry(item, graph))) continue;
+    const theirs = new Set(await selectedBy(topology, reader, selection));
+    for (const name of topology.selected.membersOf(selection.id)) if (!theirs.delete(name)) dns.push(names.dnOf(name));
+    for (const name of theirs) dns.push(names.dnOf(name));
+  }
+  return dns;
+}
+
+function namesAbsentEntry(item: FilterItem, graph: GroupGraph): boolean {
+  const key = item.type === 'equalityMatch' ? graph.schema.dnKey(item.value.toString()) : undefined;
+  return key !== undefined && graph.model.bases.namingContextOf(key) !== undefined && !graph.hasEntry(key);
 }
 
 /** Stops at one more than `MAX_NAMED_MEMBERS` for each group. */

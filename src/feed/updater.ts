@@ -4,7 +4,7 @@ import { refreshDelegated, refreshGraph } from '../groups/refresh.ts';
 import { messageOf } from '../ldap/result.ts';
 import type { RenewedClient } from '../upstream/renewed-client.ts';
 import { Backlog, MAX_BACKLOG } from './backlog.ts';
-import { groupsRewrittenSilently } from './unannounced.ts';
+import { rewrittenSilently } from './unannounced.ts';
 
 /** The most feed changes that a write through the proxy may have to wait behind. */
 const BATCH_SIZE = 256;
@@ -68,7 +68,7 @@ export class Updater {
   /** Asks about all that can change with no event, such as URLs that only the directory can evaluate. As `settle`. */
   async recheck(graph: GroupGraph): Promise<boolean> {
     await this.#inTurn(() => this.#withReader((reader) => refreshDelegated(graph, reader)));
-    for (const change of await this.#withReader((reader) => groupsRewrittenSilently(graph, reader))) {
+    for (const change of await this.#withReader((reader) => rewrittenSilently(graph, reader))) {
       this.noticed(change);
     }
     return this.settle();
