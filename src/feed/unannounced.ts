@@ -12,6 +12,8 @@ const MAX_NAMED_MEMBERS = 50;
 /** Writes are read back on the same connection, and wait behind these. */
 const READS_AT_ONCE = 16;
 
+type IsAbsent = (name: Name) => boolean;
+
 /**
  * The groups that a load took for plain entries, because they arrived between its reading of groups and of entries.
  * The graph has their latest version, so no feed would have it look again.
@@ -32,17 +34,24 @@ export async function groupsMissedByLoad(graph: GroupGraph, reader: DirectoryRea
 /**
  * The entries that the directory may have rewritten by itself. OpenLDAP's refint overlay and Active Directory's links
  * follow a delete or a rename with no event and no new stamp. What gives them away is a reference to a DN at which the
- * graph has no entry, be it gone or outside the bases.
+ * graph has no entry, be it gone or outside the bases, or to one that has lately been `vacated`.
  */
-export async function rewrittenSilently(graph: GroupGraph, reader: DirectoryReader): Promise<Change[]> {
-  const dns = [...(await rewrittenGroups(graph, reader)), ...(await rewrittenMembers(graph, reader))];
+export async function rewrittenSilently(
+  graph: GroupGraph,
+  reader: DirectoryReader,
+  vacated: ReadonlySet<Name>,
+): Promise<Change[]> {
+  const isAbsent: IsAbsent = (name) => !graph.topology.entries.has(name) || (vacated.size > 0 && vacated.has(name));
+  const dns = [
+    ...(await rewrittenGroups(graph, reader, isAbsent)),
+    ...(await rewrittenMembers(graph, reader, isAbsent)),
+  ];
   return dns.map((dn) => ({ dn }));
 }
 
-async function rewrittenGroups(graph: GroupGraph, reader: DirectoryReader): Promise<string[]> {
-  const { computed, entries } = graph.topology;
-  const doubtful = [...computed].filter(({ target }) => target && !entries.has(target.name));
-  const holders = [...absentMembersByGroup(graph)];
+async function rewrittenGroups(graph: GroupGraph, reader: DirectoryReader, isAbsent: IsAbsent): Promise<string[]> {
+  const doubtful = [...graph.topology.computed].filter(({ target }) => target && isAbsent(target.name));
+  const holders = [...absentMembersByGroup(graph, isAbsent)];
   for (let at = 0; at < holders.length; at += READS_AT_ONCE) {
     const batch = holders.slice(at, at + READS_AT_ONCE).map(async ([vertex, absent]) => {
       if (!(await stillLists(vertex, absent, reader))) doubtful.push(vertex);
@@ -53,12 +62,13 @@ async function rewrittenGroups(graph: GroupGraph, reader: DirectoryReader): Prom
 }
 
 /** For a URL such as `(manager=DN)` whose DN is absent: the entries on which the directory and the graph disagree. */
-async function rewrittenMembers(graph: GroupGraph, reader: DirectoryReader): Promise<string[]> {
+async function rewrittenMembers(graph: GroupGraph, reader: DirectoryReader, isAbsent: IsAbsent): Promise<string[]> {
   const { topology, names } = graph;
   const searches = searchesOf([...topology.computed].flatMap(({ urls }) => urls));
   const dns: string[] = [];
   for (const selection of new Set(searches.map((search) => topology.selections.find(search)))) {
-    if (!selection?.matcher || !itemsOf(selection.filter).some((item) => namesAbsentEntry(item, graph))) continue;
+    if (!selection?.matcher || !itemsOf(selection.filter).some((item) => namesAbsentEntry(item, graph, isAbsent)))
+      continue;
     const theirs = new Set(await selectedBy(topology, reader, selection));
     for (const name of topology.selected.membersOf(selection.id)) if (!theirs.delete(name)) dns.push(names.dnOf(name));
     for (const name of theirs) dns.push(names.dnOf(name));
@@ -66,17 +76,17 @@ async function rewrittenMembers(graph: GroupGraph, reader: DirectoryReader): Pro
   return dns;
 }
 
-function namesAbsentEntry(item: FilterItem, graph: GroupGraph): boolean {
+function namesAbsentEntry(item: FilterItem, graph: GroupGraph, isAbsent: IsAbsent): boolean {
   const key = item.type === 'equalityMatch' ? graph.schema.dnKey(item.value.toString()) : undefined;
-  return key !== undefined && graph.model.bases.namingContextOf(key) !== undefined && !graph.hasEntry(key);
+  return key !== undefined && graph.model.bases.namingContextOf(key) !== undefined && isAbsent(graph.names.find(key));
 }
 
 /** Stops at one more than `MAX_NAMED_MEMBERS` for each group. */
-function absentMembersByGroup(graph: GroupGraph): Map<Vertex, string[]> {
-  const { names, entries, listed } = graph.topology;
+function absentMembersByGroup(graph: GroupGraph, isAbsent: IsAbsent): Map<Vertex, string[]> {
+  const { names, listed } = graph.topology;
   const byGroup = new Map<Vertex, string[]>();
   for (let name: Name = NO_NAME; name < names.size; name++) {
-    if (entries.has(name)) continue;
+    if (!isAbsent(name)) continue;
     for (const holder of listed.holdersOf(name)) {
       const vertex = graph.vertexOf(holder) as Vertex;
       const absent = byGroup.get(vertex) ?? [];

@@ -5,6 +5,7 @@ import { messageOf } from '../ldap/result.ts';
 import type { RenewedClient } from '../upstream/renewed-client.ts';
 import { Backlog, MAX_BACKLOG } from './backlog.ts';
 import { rewrittenSilently } from './unannounced.ts';
+import { Vacancies } from './vacancies.ts';
 
 /** The most feed changes that a write through the proxy may have to wait behind. */
 const BATCH_SIZE = 256;
@@ -28,6 +29,7 @@ export class Updater {
   readonly #listener: UpdaterListener;
   /** While a load runs: what the new graph must catch up on, writes included. */
   readonly #backlog = new Backlog();
+  readonly #vacancies = new Vacancies();
   #load: { hasMissed: boolean } | undefined;
   #tail: Promise<unknown> = Promise.resolve();
   #writes: { changes: readonly Change[]; done: () => void }[] = [];
@@ -68,7 +70,8 @@ export class Updater {
   /** Asks about all that can change with no event, such as URLs that only the directory can evaluate. As `settle`. */
   async recheck(graph: GroupGraph): Promise<boolean> {
     await this.#inTurn(() => this.#withReader((reader) => refreshDelegated(graph, reader)));
-    for (const change of await this.#withReader((reader) => rewrittenSilently(graph, reader))) {
+    const vacated = this.#vacancies.take(graph);
+    for (const change of await this.#withReader((reader) => rewrittenSilently(graph, reader, vacated))) {
       this.noticed(change);
     }
     return this.settle();
@@ -92,7 +95,7 @@ export class Updater {
       const catchUp = async (): Promise<void> => {
         const { mark } = this.#backlog;
         while (!load.hasMissed && this.#backlog.holdsUpTo(mark)) {
-          if ((await refreshGraph(graph, reader, this.#backlog.take(BATCH_SIZE))) === 'reload') load.hasMissed = true;
+          if ((await this.#refresh(graph, reader, this.#backlog.take(BATCH_SIZE))) === 'reload') load.hasMissed = true;
         }
       };
       // Most of it is done before taking the turn, which holds up writes.
@@ -145,7 +148,7 @@ export class Updater {
 
   async #apply(graph: GroupGraph, changes: readonly Change[]): Promise<Departure[] | 'reload' | Error> {
     try {
-      const outcome = await this.#withReader((reader) => refreshGraph(graph, reader, changes));
+      const outcome = await this.#withReader((reader) => this.#refresh(graph, reader, changes));
       if (outcome === 'reload') this.#askForLoad('a change needs more than the graph holds');
       else if (graph.wantsReload) this.#askForLoad('the graph holds many names that are gone');
       return outcome;
@@ -154,6 +157,16 @@ export class Updater {
       this.#askForLoad(reason);
       return new Error(reason);
     }
+  }
+
+  async #refresh(
+    graph: GroupGraph,
+    reader: DirectoryReader,
+    changes: readonly Change[],
+  ): Promise<Departure[] | 'reload'> {
+    const outcome = await refreshGraph(graph, reader, changes);
+    if (outcome !== 'reload') this.#vacancies.note(graph, outcome);
+    return outcome;
   }
 
   /** A server may close an idle connection just as it is used, so a lost one gets a second try. */
