@@ -19,13 +19,19 @@ const STEPS = 60;
 /** Takes one of the choices. */
 type Pick = <T>(choices: readonly T[]) => T;
 
+interface Writes {
+  groupClass: string;
+  movesSubtrees: boolean;
+}
+
 /** One random write. Names are few, so that they are used again. The directory refuses some, which does no harm. */
-async function step(direct: Client, pick: Pick, groupClass: string) {
+async function step(direct: Client, pick: Pick, { groupClass, movesSubtrees }: Writes) {
   const all = await dnsOf(direct, SUFFIX, '(|(cn=churn*)(ou=churn*))');
   const named = (prefix: string) => all.filter((dn) => dn.toLowerCase().startsWith(prefix));
   const [units, people, groups] = [named('ou='), named('cn=churnp'), named('cn=churng')];
   const [parent, n] = [pick([SUFFIX, PEOPLE, GROUPS, GROUPS, ...units, ...units]), pick([0, 1, 2, 3, 4])];
   const [any, member] = [pick(all), pick([...people, ...groups]) ?? PEOPLE];
+  const mover = movesSubtrees ? any : pick([...people, ...groups]);
   const title = pick(['churned', 'other']);
   const writes = [
     () => direct.add(`ou=churn${n},${parent}`, { objectClass: 'organizationalUnit' }),
@@ -34,8 +40,8 @@ async function step(direct: Client, pick: Pick, groupClass: string) {
     people[0] && (() => direct.modify(pick(people), change('replace', 'title', title))),
     groups[0] && (() => direct.modify(pick(groups), change(pick(['add', 'replace']), 'member', member))),
     any && (() => direct.del(any)),
-    any && (() => direct.modifyDN(any, `${any.replace(/\d,.*/, '')}${n},${parent}`)),
-    units[0] && (() => direct.modifyDN(pick(units), `ou=churn${n},${parent}`)),
+    mover && (() => direct.modifyDN(mover, `${mover.replace(/\d,.*/, '')}${n},${parent}`)),
+    movesSubtrees && units[0] && (() => direct.modifyDN(pick(units), `ou=churn${n},${parent}`)),
   ].filter((write) => typeof write === 'function');
   return (await resultOf(pick(writes)())) === 0;
 }
@@ -56,13 +62,9 @@ function contentsOf(graph: GroupGraph) {
 }
 
 /** After random writes, some of them during a load, a graph that followed them must equal one that is loaded anew. */
-export async function expectToSurviveChurn(
-  directory: TestDirectory,
-  options: Partial<FeedOptions>,
-  groupClass: string,
-) {
+export async function expectToSurviveChurn(directory: TestDirectory, options: Partial<FeedOptions>, writes: Writes) {
   const direct = await clientOf(directory, directory);
-  await direct.add(groupDn('titled'), { objectClass: groupClass, member: PEOPLE });
+  await direct.add(groupDn('titled'), { objectClass: writes.groupClass, member: PEOPLE });
   const declared = [{ dn: groupDn('titled'), memberUrl: [peopleWhere('(title=churned)')] }];
   const setup = graphSetup({ declared });
   const numbers = fc.sample(fc.noBias(fc.nat()), { seed: SEED, numRuns: ROUNDS * STEPS * 10 });
@@ -74,7 +76,7 @@ export async function expectToSurviveChurn(
   let accepted = 0;
   for (let round = 0; round < ROUNDS; round++) {
     const loading = follow();
-    for (let count = 0; count < STEPS; count++) if (await step(direct, pick, groupClass)) accepted++;
+    for (let count = 0; count < STEPS; count++) if (await step(direct, pick, writes)) accepted++;
     const reader = await upstream.service();
     await eventually(
       async () => {

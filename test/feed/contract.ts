@@ -1,9 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from 'ldapts';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import type { FeedName } from '../../src/feed/feed.ts';
 import { change, connect, valuesOf } from '../support/client.ts';
 import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../support/directory.ts';
-import { startLink } from '../support/link.ts';
+import { type Link, startLink } from '../support/link.ts';
 import { startTestProxy, type TestProxy } from '../support/proxy.ts';
 import { eventually } from '../support/wait.ts';
 import { forThisTest, upstreamOf } from '../upstream/setup.ts';
@@ -18,6 +19,8 @@ export interface Server {
   isForced?: boolean;
   /** It has no `groupOfURLs`, and keeps `member` values right by itself. */
   isActiveDirectory?: boolean;
+  /** A subtree rename that meets a search may leave entries at their old DNs, as on 389 DS 2.3.1. */
+  renamesSubtreesUnsafely?: boolean;
 }
 
 const ELSEWHERE = `ou=elsewhere,${SUFFIX}`;
@@ -28,12 +31,13 @@ const URLS = {
 };
 
 /** What every feed must notice. All writes here bypass the proxy, and all questions go through it. */
-export function feedContract({ start, feed, isForced, isActiveDirectory }: Server) {
+export function feedContract({ start, feed, isForced, isActiveDirectory, renamesSubtreesUnsafely }: Server) {
   const options = { changeFeed: isForced ? feed : ('auto' as const), pollInterval: 100 };
   const upstream = { 'change-feed': options.changeFeed, 'poll-interval': `${options.pollInterval}ms` };
   const groupClass = isActiveDirectory ? 'group' : 'groupOfNames';
   let directory: TestDirectory;
   let proxy: TestProxy;
+  let proxyLink: Link;
   let direct: Client;
   let client: Client;
 
@@ -52,6 +56,14 @@ export function feedContract({ start, feed, isForced, isActiveDirectory }: Serve
       isActiveDirectory ? { objectClass: 'group', cn } : { objectClass: 'groupOfURLs', cn, memberURL: URLS[cn] },
     );
   const setDepartment = (dn: string, name: string) => direct.modify(dn, change('replace', 'departmentNumber', name));
+  const renameSubtree = async (from: string, to: string) => {
+    if (renamesSubtreesUnsafely) {
+      proxyLink.hold('toServer');
+      // For the searches that are under way.
+      await sleep(500);
+    }
+    await direct.modifyDN(from, to).finally(() => proxyLink.release());
+  };
   const declared = isActiveDirectory
     ? Object.entries(URLS).map(([name, url]) => ({ dn: groupDn(name), 'member-url': url }))
     : [];
@@ -70,12 +82,17 @@ export function feedContract({ start, feed, isForced, isActiveDirectory }: Serve
 
   function withProxy(memberBaseDn: string[]) {
     beforeAll(async () => {
-      proxy = await startTestProxy(directory, { upstream, groups: { declared, 'member-base-dn': memberBaseDn } });
+      proxyLink = await startLink(directory);
+      proxy = await startTestProxy(
+        { ...directory, url: proxyLink.url },
+        { upstream, groups: { declared, 'member-base-dn': memberBaseDn } },
+      );
       client = await connect(proxy.url, directory.service);
     });
     afterAll(async () => {
       await client?.unbind();
       await proxy?.close();
+      await proxyLink?.close();
     });
   }
 
@@ -142,9 +159,9 @@ export function feedContract({ start, feed, isForced, isActiveDirectory }: Serve
       await addUnit(`ou=deep,${south}`);
       const gus = await addPerson('gus', { departmentNumber: 'sales' }, `ou=deep,${south}`);
       await expectGroups(client, gus, ['sales']);
-      await direct.modifyDN(south, north);
+      await renameSubtree(south, north);
       await expectGroups(client, personDn('gus', `ou=deep,${north}`), ['north', 'sales']);
-      await direct.modifyDN(north, south);
+      await renameSubtree(north, south);
       await expectGroups(client, gus, ['sales']);
       expect(await valuesOf(client, groupDn('north'), 'member')).toEqual([]);
     });
@@ -154,7 +171,7 @@ export function feedContract({ start, feed, isForced, isActiveDirectory }: Serve
       await addUnit(`ou=old,${GROUPS}`);
       await addStatic('app', [hal], `ou=old,${GROUPS}`);
       await expectGroups(client, hal, ['app']);
-      await direct.modifyDN(`ou=old,${GROUPS}`, `ou=new,${GROUPS}`);
+      await renameSubtree(`ou=old,${GROUPS}`, `ou=new,${GROUPS}`);
       await eventually(async () =>
         expect(await membersOf(client, groupDn('app', `ou=new,${GROUPS}`))).toEqual(['hal']),
       );
@@ -211,10 +228,10 @@ export function feedContract({ start, feed, isForced, isActiveDirectory }: Serve
       const listed = async () => (await valuesOf(client, groupDn('sales'), 'member')).join().includes('=lea,');
       await addUnit(outside);
       await addPerson('lea', { departmentNumber: 'sales' }, outside);
-      await direct.modifyDN(outside, inside);
+      await renameSubtree(outside, inside);
       await expectGroups(client, personDn('lea', inside), ['sales']);
-      expect(await listed()).toBe(true);
-      await direct.modifyDN(inside, outside);
+      await eventually(listed);
+      await renameSubtree(inside, outside);
       await eventually(async () => !(await listed()));
     });
 
@@ -250,5 +267,6 @@ export function feedContract({ start, feed, isForced, isActiveDirectory }: Serve
     await expectAnew(ned, []);
   });
 
-  test('random writes, some of them during a load', () => expectToSurviveChurn(directory, options, groupClass));
+  test('random writes, some of them during a load', () =>
+    expectToSurviveChurn(directory, options, { groupClass, movesSubtrees: !renamesSubtreesUnsafely }));
 }

@@ -9,6 +9,7 @@ import { forThisTest } from '../upstream/setup.ts';
 import { expectToSurviveChurn } from './churn.ts';
 import {
   clientOf,
+  dynamicLdif,
   expectGroups,
   groupDn,
   groupsOf,
@@ -22,10 +23,16 @@ const [ANN, BOB, ROBOT] = [personDn('ann'), personDn('bob'), personDn('robot', S
 const LDIF = [
   personLdif('ann'),
   personLdif('bob'),
+  personLdif('boss'),
+  personLdif('cat', `manager: ${personDn('boss')}`),
+  dynamicLdif('reports', `(manager=${personDn('boss')})`),
   `dn: ${ROBOT}\nobjectClass: organizationalRole\ncn: robot\n\n`,
   staticLdif('team', ANN, BOB, ROBOT),
 ].join('');
-const REFINT = { modules: ['refint'], config: 'overlay refint\nrefint_attributes member\nrefint_nothing cn=nobody' };
+const REFINT = {
+  modules: ['refint'],
+  config: 'overlay refint\nrefint_attributes member manager\nrefint_nothing cn=nobody',
+};
 
 describe.each([
   ['syncrepl', true],
@@ -61,6 +68,14 @@ describe.each([
     await expectGroups(client, BOB, []);
   });
 
+  test('a URL on a rewritten attribute no longer selects by the old value', async () => {
+    const { slapd, start, direct } = await rig();
+    const client = await clientOf(await start(), slapd);
+    expect(await groupsOf(client, personDn('cat'))).toEqual(['reports']);
+    await direct.modifyDN(personDn('boss'), personDn('chief'));
+    await expectGroups(client, personDn('cat'), []);
+  });
+
   test('a member outside the bases is followed', async () => {
     const { slapd, start, direct } = await rig();
     const client = await clientOf(await start(), slapd);
@@ -79,5 +94,6 @@ describe.each([
     await expectGroups(await clientOf(proxy, slapd), personDn('anne'), ['team']);
   });
 
-  test('random writes', async () => expectToSurviveChurn((await rig()).slapd, {}, 'groupOfNames'));
+  test('random writes', async () =>
+    expectToSurviveChurn((await rig()).slapd, {}, { groupClass: 'groupOfNames', movesSubtrees: true }));
 });

@@ -6,8 +6,10 @@ import { PEOPLE, SUFFIX } from '../support/directory.ts';
 import { startDirsrv } from '../support/dirsrv.ts';
 import { dnsFrom, forThisTest, manyPeople, upstreamOf } from '../upstream/setup.ts';
 
-describe('389 DS', () => feedContract({ start: () => startDirsrv(), feed: 'persistent-search' }));
-describe('389 DS, polled', () => feedContract({ start: () => startDirsrv(), feed: 'poll', isForced: true }));
+const server = { start: () => startDirsrv(), renamesSubtreesUnsafely: true };
+
+describe('389 DS', () => feedContract({ ...server, feed: 'persistent-search' }));
+describe('389 DS, polled', () => feedContract({ ...server, feed: 'poll', isForced: true }));
 
 test('389 DS is described, paged, and has its limits named', async () => {
   const dirsrv = forThisTest(await startDirsrv({ ldif: manyPeople(1100) }));

@@ -4,12 +4,12 @@ import { ControlOid } from '../../src/ldap/controls.ts';
 import { textsOf } from '../../src/ldap/entry.ts';
 import { equality } from '../../src/ldap/filter.ts';
 import { feedContract } from '../feed/contract.ts';
-import { expectGroups, groupDn, groupsOf, personDn } from '../feed/setup.ts';
+import { clientOf, expectGroups, groupDn, groupsOf, personDn } from '../feed/setup.ts';
 import { change, connect, valuesOf, withClient } from '../support/client.ts';
 import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../support/directory.ts';
 import { startTestProxy, type TestProxy } from '../support/proxy.ts';
 import { REALM, sambaUser, startSamba } from '../support/samba.ts';
-import { dnsFrom, upstreamOf } from '../upstream/setup.ts';
+import { dnsFrom, forThisTest, upstreamOf } from '../upstream/setup.ts';
 
 describe('Samba', () => feedContract({ start: () => startSamba(), feed: 'poll', isActiveDirectory: true }));
 
@@ -100,6 +100,12 @@ describe('what is particular to Active Directory', () => {
     await client.del(personDn('bob', after));
     await client.add(personDn('bob', after), { objectClass: 'contact' });
     expect(await groupsOf(client, personDn('bob', after))).toEqual([]);
+  });
+
+  test('a URL can select the people of a primary group', async () => {
+    const declared = [{ dn: groupDn('extras'), 'member-url': `ldap:///${SUFFIX}??sub?(primaryGroupID=513)` }];
+    const other = forThisTest(await startTestProxy(samba, { groups: { declared } }));
+    expect(await groupsOf(await clientOf(other, samba), ANN)).toEqual(['extras', 'staff', 'team']);
   });
 
   test.each(['through the proxy', 'past it'])('a group made primary %s no longer counts', async (way) => {
