@@ -16,10 +16,13 @@ export function shownAttributesOf(entry: Entry, schema: Schema): MemberAttribute
 }
 
 export function storedMembers(entry: Entry, attributes: readonly MemberAttribute[]): GroupDefinition {
-  function* members(): Iterable<string> {
-    if (attributes.includes('member')) for (const value of valuesOf(entry, 'member')) yield value.toString();
-    if (!attributes.includes('uniqueMember')) return;
-    for (const value of valuesOf(entry, 'uniqueMember')) yield splitOptionalUid(value.toString()).dn;
-  }
-  return { members: members(), memberUids: attributes.includes('memberUid') ? textsOf(entry, 'memberUid') : [] };
+  const memberUids = attributes.includes('memberUid') ? textsOf(entry, 'memberUid') : [];
+  return { members: memberDns(entry, attributes), memberUids };
+}
+
+// Not a closure: V8 keeps a generator function's context until a full collection, and with it every value read.
+function* memberDns(entry: Entry, attributes: readonly MemberAttribute[]): Iterable<string> {
+  if (attributes.includes('member')) for (const value of valuesOf(entry, 'member')) yield value.toString();
+  if (!attributes.includes('uniqueMember')) return;
+  for (const value of valuesOf(entry, 'uniqueMember')) yield splitOptionalUid(value.toString()).dn;
 }
