@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { octetString } from '../ldap/ber.ts';
+import { type EncodedValue, encodedValue } from '../ldap/attribute-ber.ts';
 import type { DnKey } from '../ldap/dn.ts';
 import { type Entry, valuesOf } from '../ldap/entry.ts';
 import { LdapError } from '../ldap/result.ts';
@@ -15,7 +15,7 @@ export interface Vertex {
   readonly key: DnKey;
   readonly dn: string;
   /** The DN as an attribute value. */
-  readonly encodedDn: Buffer;
+  readonly encodedDn: EncodedValue;
   readonly kindName: string;
   readonly group: Group;
   readonly urls: readonly MemberUrl[];
@@ -29,6 +29,11 @@ export interface Vertex {
   /** The last walks that reached it, and that reached it without nesting. */
   reachedIn: number;
   directIn: number;
+  /** The groups that nest or mirror it, as of a version of the groups. */
+  outer: readonly Vertex[];
+  outerVersion: number;
+  /** The number of the latest knowledge by which a client was found to see it. */
+  seenBy: number;
 }
 
 /** A vertex with its stored members, ready to go into the graph. */
@@ -65,8 +70,7 @@ export async function draftOf(stored: Entry, key: DnKey, model: GroupModel, name
     name: names.intern(key, entry.dn),
     key,
     dn: entry.dn,
-    // A slice of the shared pool would keep the whole of it alive.
-    encodedDn: keep(octetString(entry.dn)),
+    encodedDn: encodedValue(entry.dn),
     kindName: kind.kindName,
     group,
     ...parseUrls(memberUrls, model),
@@ -75,6 +79,9 @@ export async function draftOf(stored: Entry, key: DnKey, model: GroupModel, name
     masked: masked.length > 0 ? masked.filter((attribute) => !group.storedAttributes.includes(attribute)) : NONE,
     reachedIn: 0,
     directIn: 0,
+    outer: NONE,
+    outerVersion: 0,
+    seenBy: -1,
   };
   return { vertex, members, memberUids };
 }
@@ -92,10 +99,4 @@ function parseUrls(texts: readonly string[], model: GroupModel): Pick<Vertex, 'u
     }
   }
   return { urls, urlErrors };
-}
-
-function keep(bytes: Buffer): Buffer {
-  const copy = Buffer.allocUnsafeSlow(bytes.length);
-  copy.set(bytes);
-  return copy;
 }

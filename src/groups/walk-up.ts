@@ -67,12 +67,20 @@ export class UpwardWalk implements Memberships {
   }
 
   #expand(): void {
-    const { nested, mirrored } = this.#topology;
     for (let vertex = this.all[this.#expanded]; vertex; vertex = this.all[++this.#expanded]) {
-      const outer = nested.holdersOf(vertex.name);
-      if (!vertex.target) mirrored.holdersOf(vertex.name, outer);
-      for (const name of outer) this.#add(this.#vertex(name));
+      for (const outer of this.#outerOf(vertex)) this.#add(outer);
     }
+  }
+
+  #outerOf(vertex: Vertex): readonly Vertex[] {
+    const { nested, mirrored, groupVersion } = this.#topology;
+    if (vertex.outerVersion !== groupVersion) {
+      const names = nested.holdersOf(vertex.name);
+      if (!vertex.target) mirrored.holdersOf(vertex.name, names);
+      vertex.outer = names.map((name) => this.#vertex(name));
+      vertex.outerVersion = groupVersion;
+    }
+    return vertex.outer;
   }
 
   #vertex(name: Name): Vertex {

@@ -12,15 +12,19 @@ export function readEntry(fields: BerReader): Entry {
 }
 
 export function encodeAttribute({ type, values }: Attribute): Buffer {
-  return joinAttribute(
-    type,
-    values.map((value) => octetString(value)),
-  );
+  const encoded = values.map((value) => octetString(value));
+  return sequence(octetString(type), element(Tag.set, encoded));
 }
 
-/** An attribute from values that are already encoded as octet strings. */
-export function joinAttribute(type: string, encodedValues: readonly Buffer[]): Buffer {
-  return sequence(octetString(type), element(Tag.set, encodedValues));
+/** An octet string's whole encoding, a character to a byte. Strings are smaller and quicker to join than buffers. */
+export type EncodedValue = string & { readonly brand: 'EncodedValue' };
+
+export function encodedValue(value: string | Buffer): EncodedValue {
+  return octetString(value).toString('latin1') as EncodedValue;
+}
+
+export function joinAttribute(type: string, values: readonly EncodedValue[]): Buffer {
+  return sequence(octetString(type), element(Tag.set, [Buffer.from(values.join(''), 'latin1')]));
 }
 
 export function encodeEntryAs(tag: number, entry: Entry): Buffer {

@@ -115,7 +115,7 @@ export class HandledOperation extends OutstandingOperation implements ClientOper
     const tag = operation[0] ?? 0;
     if (isFinal(tag)) this.finish(new BerReader(operation).enter(tag).integer(Tag.enumerated));
     else this.countEntry(tag);
-    this.host.output.add(encodeMessage(this.id, operation, controls));
+    this.host.output.add(encodeMessage(this.id, operation, controls), tag);
   }
 
   /** Rejects once a read has been abandoned, which also stops a handler that asks the directory nothing. */

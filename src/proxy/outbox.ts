@@ -1,24 +1,30 @@
 import type { Socket } from 'node:net';
-import type { Message } from '../ldap/message.ts';
+import { type Message, Op } from '../ldap/message.ts';
 
 /** More than a stream's own high-water mark, so that `drain` always follows congestion. */
 const HIGH_WATER = 128 * 1024;
 /** Once a socket is to close: for the peer to take output that still waits, or else only to close its side. */
 const FLUSH_TIME = 10_000;
 const LINGER_TIME = 1000;
-const SETTLED = Promise.resolve();
+/**
+ * A directory writes each entry by itself. Passing them on that way costs a write and a wake-up each, so they wait for
+ * the end of their search, for this many bytes, or for this many milliseconds.
+ */
+const GATHERING = { size: 32 * 1024, time: 2 } as const;
 
 let unflushed: Outbox[] = [];
+let gathering: Outbox[] = [];
 
 function flushAll(): void {
   const outboxes = unflushed;
   unflushed = [];
-  for (const outbox of outboxes) outbox.flush();
+  for (const outbox of outboxes) outbox.endTurn();
 }
 
-/** A tick queued from a microtask runs after all microtasks, and so after the handlers that a chunk woke. */
-function flushAfterMicrotasks(): void {
-  process.nextTick(flushAll);
+function flushGathered(): void {
+  const outboxes = gathering;
+  gathering = [];
+  for (const outbox of outboxes) outbox.endGathering();
 }
 
 /** Gathers what is bound for one socket into one write. Messages that lie side by side are not copied. */
@@ -27,6 +33,10 @@ export class Outbox {
   readonly #onChange: () => void;
   #socket: Socket | undefined;
   #isClosed = false;
+  #isScheduled = false;
+  #isGathering = false;
+  /** Whether anything but entries is waiting. */
+  #isUrgent = false;
   #size = 0;
   #earlier: Buffer[] = [];
   /** The last slice, kept as bounds so that the next message can extend it. */
@@ -59,21 +69,38 @@ export class Outbox {
 
   /** Adds a message under the given ID: the same bytes, if that is its own. */
   addMessage(message: Message, id: number): void {
-    if (message.id === id) this.add(message.buffer, message.start, message.end);
-    else this.add(message.withId(id));
+    if (message.id === id) this.add(message.buffer, message.tag, message.start, message.end);
+    else this.add(message.withId(id), message.tag);
   }
 
-  add(buffer: Buffer, start = 0, end: number = buffer.length): void {
+  /** `tag` is that of the message's protocolOp. */
+  add(buffer: Buffer, tag = 0, start = 0, end: number = buffer.length): void {
     if (this.#isClosed) return;
+    this.#isUrgent ||= tag !== Op.searchResultEntry;
+    if (!this.#isScheduled && unflushed.push(this) === 1) setImmediate(flushAll);
+    this.#isScheduled = true;
     if (buffer !== this.#buffer || start !== this.#end) {
       if (this.#buffer) this.#earlier.push(this.#slice(this.#buffer));
-      else if (unflushed.push(this) === 1) void SETTLED.then(flushAfterMicrotasks);
       this.#buffer = buffer;
       this.#start = start;
     }
     this.#end = end;
     this.#size += end - start;
     if (this.#size > HIGH_WATER) this.flush();
+  }
+
+  endTurn(): void {
+    this.#isScheduled = false;
+    if (this.#isUrgent || this.#size >= GATHERING.size) this.flush();
+    else if (this.#size > 0 && !this.#isGathering) {
+      this.#isGathering = true;
+      if (gathering.push(this) === 1) setTimeout(flushGathered, GATHERING.time);
+    }
+  }
+
+  endGathering(): void {
+    this.#isGathering = false;
+    this.flush();
   }
 
   flush(): void {
@@ -94,6 +121,7 @@ export class Outbox {
     if (this.#earlier.length > 0) this.#earlier = [];
     this.#buffer = undefined;
     this.#size = 0;
+    this.#isUrgent = false;
     if (!this.#socket) this.isCongested = false;
   }
 

@@ -132,7 +132,9 @@ export class ComputedSearch {
       (entry) => matches.push(entryDnOf(entry)),
       true,
     );
-    const left = matches.concat(candidates).filter((dn) => !sent.has(graph.schema.dnKey(dn)));
+    // As DNs, since another graph may be in place by the next page.
+    const dns = candidates.map((each) => (typeof each === 'number' ? graph.names.dnOf(each) : each));
+    const left = matches.concat(dns).filter((dn) => !sent.has(graph.schema.dnKey(dn)));
     return this.#serve({ candidates: left, position: 0, result, controls: [] });
   }
 

@@ -2,7 +2,7 @@ import type { MemberOfType } from '../groups/member-of.ts';
 import type { Name } from '../groups/names.ts';
 import type { Vertex } from '../groups/vertex.ts';
 import { MEMBER_ATTRIBUTES, type MemberAttribute } from '../groups/vocabulary.ts';
-import { octetString } from '../ldap/ber.ts';
+import { type EncodedValue, encodedValue } from '../ldap/attribute-ber.ts';
 import { type Control, ControlOid } from '../ldap/controls.ts';
 import { type DnKey, splitOptionalUid } from '../ldap/dn.ts';
 import type { Attribute } from '../ldap/entry.ts';
@@ -81,7 +81,7 @@ export class Decorator {
     }
     for (const value of native.flatMap((attribute) => attribute.values)) {
       const key = schema.dnKey(value.toString());
-      if (key === undefined || !model.mayBeGroup(key)) values.push(octetString(value));
+      if (key === undefined || !model.mayBeGroup(key)) values.push(encodedValue(value));
     }
     this.#add(editor, wanted, values, native);
   }
@@ -109,13 +109,13 @@ export class Decorator {
     this.#add(
       editor,
       named,
-      [...kept, ...added].map((value) => octetString(value)),
+      [...kept, ...added].map((value) => encodedValue(value)),
       stored,
     );
   }
 
   /** With types only, an attribute that the directory has sent had values. */
-  #add(editor: EntryEditor, wanted: WantedAttribute, all: readonly Buffer[], sent: readonly Attribute[]): void {
+  #add(editor: EntryEditor, wanted: WantedAttribute, all: readonly EncodedValue[], sent: readonly Attribute[]): void {
     const { typesOnly } = this.#decoration;
     const [description, values] = inRange(wanted, all);
     if (values.length > 0 || (typesOnly && sent.length > 0)) editor.add(description, typesOnly ? [] : values);

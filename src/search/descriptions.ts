@@ -1,6 +1,6 @@
 import { IN_CHAIN } from '../groups/member-of.ts';
 import type { GroupModel } from '../groups/model.ts';
-import { octetString } from '../ldap/ber.ts';
+import { encodedValue } from '../ldap/attribute-ber.ts';
 import { ControlOid } from '../ldap/controls.ts';
 import { baseType } from '../ldap/entry.ts';
 import { type Message, Op } from '../ldap/message.ts';
@@ -66,7 +66,7 @@ export async function relayAmended(operation: ClientOperation, amendments: reado
       if (!sent && !(name.startsWith('supported') && (asked.includes(name) || asked.includes('+')))) continue;
       const kept = (sent?.values ?? []).filter((value) => !removed.includes(value.toString()));
       const fresh = added.filter((value) => !kept.some((each) => each.toString() === value));
-      const values = [...kept, ...fresh].map((value) => octetString(value));
+      const values = [...kept, ...fresh].map((value) => encodedValue(value));
       if (values.length > 0) editor.add(sent?.type ?? attribute, values);
     }
     return editor.operation;

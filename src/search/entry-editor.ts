@@ -1,4 +1,4 @@
-import { joinAttribute, readAttribute } from '../ldap/attribute-ber.ts';
+import { type EncodedValue, joinAttribute, readAttribute } from '../ldap/attribute-ber.ts';
 import { BerReader, element, Tag } from '../ldap/ber.ts';
 import type { Attribute } from '../ldap/entry.ts';
 import { type Message, Op } from '../ldap/message.ts';
@@ -38,9 +38,8 @@ export class EntryEditor {
     return removed;
   }
 
-  /** The values are already encoded as octet strings. */
-  add(description: string, encodedValues: readonly Buffer[]): void {
-    this.#parts.push(joinAttribute(description, encodedValues));
+  add(description: string, values: readonly EncodedValue[]): void {
+    this.#parts.push(joinAttribute(description, values));
     this.#isChanged = true;
   }
 }

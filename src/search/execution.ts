@@ -30,9 +30,12 @@ export interface ExecutionContext {
 /** It may throw to end the search. */
 export type OnMatch = (entry: Message, key: DnKey) => void;
 
+/** A DN, or its name in the graph, which spares looking it up. */
+export type Candidate = string | Name;
+
 export interface Sifted {
-  /** The DNs of all further entries that may match. */
-  readonly candidates: string[];
+  /** All further entries that may match. */
+  readonly candidates: readonly Candidate[];
   /** What the search ends with: a limit, if the directory cut short a part that no group bounds. */
   readonly result: LdapResult;
 }
@@ -64,16 +67,15 @@ export class Execution {
   /** Runs the plan's own searches. With `mayPage`, one that the directory cuts short is repeated in pages. */
   async sift(onMatch: OnMatch, mayPage = false): Promise<Sifted> {
     const { plan } = this.#context;
-    const candidates = this.#undecided;
     if (plan.named.length > 0 || mayPage) this.#seen = new Set();
     if (plan.trialSize > 0) {
       const code = resultCodeOf(await this.#sieve(plan.relaxed, plan.trialSize, [], onMatch));
-      if (code === ResultCode.success) return { candidates, result: SUCCESS };
+      if (code === ResultCode.success) return { candidates: this.#undecided, result: SUCCESS };
     }
     const result =
       plan.rest === false ? SUCCESS : decodeResult(await this.#sieveWhole(plan.rest, mayPage, [], onMatch));
-    for (const dn of await this.#unseenNamed()) candidates.push(dn);
-    return { candidates, result };
+    const named = await this.#unseenNamed();
+    return { candidates: this.#undecided.length > 0 ? [...this.#undecided, ...named] : named, result };
   }
 
   /** The DNs of all entries that may match, in the order in which the directory returns them under `sort`. */
@@ -82,7 +84,8 @@ export class Execution {
     const { dnAttribute, schema } = view.graph.capabilities;
     const candidates = this.#undecided;
     const seen = new Set<DnKey | undefined>();
-    const named = plan.kind === 'named' && dnAttribute ? await this.#unseenNamed() : [];
+    const names = plan.kind === 'named' && dnAttribute ? await this.#unseenNamed() : [];
+    const named = names.map((name) => view.graph.names.dnOf(name));
     const isFew = dnAttribute && named.length > 0 && named.length <= MAX_SORTED_BY_NAME;
     const sent = isFew ? realTerm(or(named.map((dn) => equality(dnAttribute, dn)))) : plan.relaxed;
     const keep = (entry: Message): void => void candidates.push(entryDnOf(entry));
@@ -93,17 +96,24 @@ export class Execution {
     return { candidates, done };
   }
 
-  /** Decides some candidates. Matches come in any order, each with its place in `dns`. */
-  async fetch(dns: readonly string[], onMatch: (entry: Message, key: DnKey, index: number) => void): Promise<void> {
+  /** Decides some candidates. Matches come in any order, each with its place in the list. */
+  async fetch(
+    candidates: readonly Candidate[],
+    onMatch: (entry: Message, key: DnKey, index: number) => void,
+  ): Promise<void> {
     const { view, condition, deadline } = this.#context;
     const { graph } = view;
+    const { names, schema } = graph;
     if (performance.now() > deadline) throw new LdapError(ResultCode.timeLimitExceeded, '');
     const { classes } = await view.viewer.surely(() => {
       const byResidual = new ByResidual<{ dn: string; key: DnKey; index: number }>();
-      dns.forEach((dn, index) => {
-        const key = graph.schema.dnKey(dn);
-        const residual = key !== undefined && residualOf(condition, new Subject(graph, graph.names.find(key)));
-        if (key !== undefined && residual !== false) byResidual.add(residual, { dn, key, index });
+      candidates.forEach((candidate, index) => {
+        const isName = typeof candidate === 'number';
+        const key = isName ? names.keyOf(candidate) : schema.dnKey(candidate);
+        if (key === undefined) return;
+        const residual = residualOf(condition, new Subject(graph, isName ? candidate : names.find(key)));
+        if (residual !== false)
+          byResidual.add(residual, { dn: isName ? names.dnOf(candidate) : candidate, key, index });
       });
       return byResidual;
     });
@@ -125,22 +135,17 @@ export class Execution {
     return result;
   }
 
-  /** The DNs of the plan's named entries, each once, but for those that a sieve has returned. */
-  async #unseenNamed(): Promise<string[]> {
+  /** The plan's named entries, each once, but for those that a sieve has returned. */
+  async #unseenNamed(): Promise<Name[]> {
     const { plan, view } = this.#context;
     const { names } = view.graph;
-    const dns: string[] = [];
     let found: Name[] = [];
     for (const [index, bound] of plan.named.entries()) {
       if (index > 0) await nextTurn();
       const more = bound.names(plan.named.length <= MAX_KEPT_BOUNDS);
       found = index > 0 ? names.distinct(found.concat(more)) : more;
     }
-    for (const name of found) {
-      const key = names.keyOf(name);
-      if (!this.#seen?.has(key) && this.finder.mayReach(key)) dns.push(names.dnOf(name));
-    }
-    return dns;
+    return found.filter((name) => !this.#seen?.has(names.keyOf(name)) && this.finder.mayReach(names.keyOf(name)));
   }
 
   async #sieveWhole(sent: Residual, mayPage: boolean, extra: readonly Control[], onMatch: OnMatch): Promise<Message> {

@@ -8,7 +8,7 @@ import { Subject } from './literals.ts';
 import { MemberView } from './member-view.ts';
 import type { MemberOptions } from './options.ts';
 import { filterOf, residualOf } from './residual.ts';
-import { type Knowledge, Viewer } from './viewer.ts';
+import { emptyKnowledge, Viewer } from './viewer.ts';
 
 /** An entry's stored user attributes, for the library. Undefined if it is missing or fails the filter. */
 export async function readAsService(
@@ -18,7 +18,7 @@ export async function readAsService(
   filter: Filter,
   { nestedMemberFilter }: MemberOptions,
 ): Promise<Entry | undefined> {
-  const knowledge: Knowledge = { self: undefined, groups: new Map(), readable: new Set(), grew: () => undefined };
+  const knowledge = emptyKnowledge(undefined, () => undefined);
   const viewer = new Viewer({
     channel: service,
     controls: NO_CONTROLS,

@@ -15,6 +15,8 @@ import type { SearchObserver } from './observer.ts';
 
 /** What the directory has shown about one identity's rights. */
 export interface Knowledge {
+  /** No two have the same. */
+  readonly number: number;
   readonly self: DnKey | undefined;
   /** By vertex, so that a group which changes is asked about again. */
   readonly groups: Map<Vertex, boolean>;
@@ -22,6 +24,12 @@ export interface Knowledge {
   readonly readable: Set<DnKey>;
   /** To be called when it has grown. */
   grew(): void;
+}
+
+let lastNumber = 0;
+
+export function emptyKnowledge(self: DnKey | undefined, grew: () => void): Knowledge {
+  return { number: ++lastNumber, self, groups: new Map(), readable: new Set(), grew };
 }
 
 export interface ViewerContext {
@@ -65,7 +73,9 @@ export class Viewer {
   sees(vertex: Vertex): boolean {
     const { isTrusted, knowledge, observer } = this.#context;
     if (isTrusted) return true;
-    const known = knowledge.groups.get(vertex);
+    // Most questions come from one application, and the mark spares it a lookup for each of a person's groups.
+    const known = vertex.seenBy === knowledge.number || knowledge.groups.get(vertex);
+    if (known) vertex.seenBy = knowledge.number;
     if (known === undefined) return !this.#withheld?.has(vertex) && this.#doubt(this.#unknownGroups, vertex);
     observer?.visibilityLookup(true);
     return known;

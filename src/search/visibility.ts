@@ -6,7 +6,7 @@ import type { Binding, ClientOperation } from '../ldap/operation.ts';
 import { provedEntry, whoAmI } from './identity.ts';
 import type { SearchObserver } from './observer.ts';
 import type { VisibilityOptions } from './options.ts';
-import { type Knowledge, Viewer } from './viewer.ts';
+import { emptyKnowledge, type Knowledge, Viewer } from './viewer.ts';
 
 const MAX_IDENTITIES = 10_000;
 /** Of all identities together. Each takes some 40 bytes. */
@@ -63,15 +63,10 @@ export class Visibility {
 
   #begin(label: string, self: DnKey | undefined): Knowledge {
     const expiry = performance.now() + this.#options.visibilityCacheTime;
-    const knowledge: Knowledge = {
-      self,
-      groups: new Map(),
-      readable: new Set(),
-      grew: () => {
-        // Only a new value is measured again.
-        if (this.#cache.peek(label)?.knowledge === knowledge) this.#cache.set(label, { knowledge, expiry });
-      },
-    };
+    const knowledge = emptyKnowledge(self, () => {
+      // Only a new value is measured again.
+      if (this.#cache.peek(label)?.knowledge === knowledge) this.#cache.set(label, { knowledge, expiry });
+    });
     this.#forgetExpired();
     this.#cache.set(label, { knowledge, expiry });
     return knowledge;

@@ -70,17 +70,16 @@ export class GroupGuard {
       keys.flatMap((key) => graph.vertexAt(key) ?? []);
     const inner = groupsAt([...members, ...targets.map((dn) => model.schema.dnKey(dn))]);
     const named = [...inner, ...groupsAt(tested)];
-    const visible = new Map(
-      (await visibleTo(graph, [...named, ...groupsAt([own])])).map((group) => [group.key, group]),
-    );
+    const visible = new Map((await visibleTo(graph, named)).map((group) => [group.key, group]));
     for (const dn of targets) {
       const target = visible.get(model.schema.dnKey(dn) ?? own);
       if (!target || target.key === own) throw violation(`the target ${quote(dn)} is no other group that you can see`);
       if (target.target) throw violation(`the target ${quote(dn)} is itself virtual`);
     }
+    const hidden = named.filter(({ key }) => !visible.has(key) && key !== own);
     // A replace may repeat a hidden group, if the writer can see that it is nested here already.
-    const isNested = ({ name }: Vertex): boolean => graph.topology.nested.has(name, visible.get(own)?.name ?? -1);
-    if (named.some((group) => !visible.has(group.key) && group.key !== own && !isNested(group))) {
+    const [self] = hidden.length > 0 ? await visibleTo(graph, groupsAt([own])) : [];
+    if (hidden.some(({ name }) => !self || !graph.topology.nested.has(name, self.name))) {
       throw violation('a value names a group that you cannot see');
     }
     const looping = urls.find((url) => graph.wouldLoop({ group: own, inner: [], tested: url.tested }));
