@@ -43,7 +43,7 @@ groups:
   # nested-member-values: false  # true: member values include nested members
   # allow-retrieving-membership: true  # false: withhold the member values of dynamic and virtual groups
   # trusted-readers: []  # identities, or groups of them, that see every membership of the entries they can read
-  # visibility-cache-time: 15s
+  # visibility-cache-time: 30s
 
   # Existing entries can be made dynamic or virtual with no schema change:
   # declared:

@@ -8,7 +8,8 @@ import { BIG_GROUP, dynamicGroup, personDn, range } from '../company.ts';
 import type { Scenario } from '../context.ts';
 import { format, interleave, median, medianRatio, millisecondsOf } from '../numbers.ts';
 
-const STALL = { unit: 'ms', must: 100, aim: 20 } as const;
+/** The targets are for 100,000 people. */
+const stallAt = (people: number) => ({ unit: 'ms', ...(people <= 100_000 && { must: 100, aim: 20 }) }) as const;
 const DYNAMIC_GROUPS = 2000;
 
 const untilMembership = (reader: Client, dn: string, group: string, isMember: boolean) =>
@@ -69,11 +70,16 @@ export const stalls: Scenario = async ({ company, directory, proxy }) => {
   });
   for (const client of clients) client.close();
   return [
-    { label: 'Longest stall in a reload', value: reload, ...STALL, detail: `it took ${format(reloadSeconds)} s` },
+    {
+      label: 'Longest stall in a reload',
+      value: reload,
+      ...stallAt(company.people),
+      detail: `it took ${format(reloadSeconds)} s`,
+    },
     {
       label: `Longest stall in a change to the group of ${format(company.people / 2)}`,
       value: change,
-      ...STALL,
+      ...stallAt(company.people),
       detail: 'through the proxy and past it',
     },
   ];

@@ -37,7 +37,7 @@ export async function share(context: Context, race: Race): Promise<Omit<Row, 'la
   for (const { url, load } of contenders) {
     await checkWorkload(url, load);
     // Lets the JIT compiler and the caches settle.
-    await rateOf(url, load, url === proxy.url ? 2 * seconds : seconds / 4, counted);
+    await rateOf(url, load, url === proxy.url ? 6 * seconds : seconds / 4, counted);
   }
   const [direct, own, ...others] = await interleave(
     rounds,

@@ -86,7 +86,7 @@ const groups = keys({
     .prefault([])
     .describe('Identities, or groups of them, that may see every membership of the entries they can read.'),
   'visibility-cache-time': duration('or zero')
-    .prefault('15s')
+    .prefault('30s')
     .describe('How long the proxy remembers which groups an identity may see.'),
   declared: list(declaredGroup).prefault([]).describe('Dynamic and virtual groups that need no schema change.'),
 });

@@ -4,6 +4,7 @@ import type { Schema } from '../ldap/schema.ts';
 import { Combinations, type Proposal } from './combinations.ts';
 import { faultsOf, findingsIn, type GroupFinding } from './findings.ts';
 import type { Group } from './group.ts';
+import { Inflows } from './inflows.ts';
 import type { MemberUrl } from './member-url.ts';
 import type { GroupModel } from './model.ts';
 import { type Name, type Names, NO_NAME } from './names.ts';
@@ -32,7 +33,7 @@ export class GroupGraph {
   readonly capabilities: Capabilities;
   readonly schema: Schema;
   readonly #mostNames: number;
-  readonly #estimates = new WeakMap<Vertex, { version: number; count: number }>();
+  readonly #inflows: Inflows;
   #analysis: { version: number; combinations: Combinations } | undefined;
 
   /** Takes a topology that is fully loaded. */
@@ -42,6 +43,7 @@ export class GroupGraph {
     this.names = topology.names;
     this.capabilities = topology.model.capabilities;
     this.schema = topology.model.schema;
+    this.#inflows = new Inflows(topology);
     this.#mostNames = 2 * this.#nameCount + SPARE_NAMES;
   }
 
@@ -111,14 +113,17 @@ export class GroupGraph {
     return new DownwardWalk(this.topology, this.#combinations, tops, depth);
   }
 
-  /** At least the number of members, nested ones included. */
+  /** Whether the entry is a member, directly or by nesting. Quicker than finding all its groups. */
+  contains(vertex: Vertex, name: Name): boolean {
+    const inner = this.#inflows.groupsOf(vertex);
+    if (this.topology.holdersOf(name).some((holder) => inner.has(holder))) return true;
+    const hasCombined = this.#combinations.ordered.some((each) => inner.has(each.vertex.name));
+    return hasCombined && this.membershipsOf(name).all.includes(vertex);
+  }
+
+  /** Roughly the number of members, nested ones included. */
   estimateOf(vertex: Vertex): number {
-    const { version } = this.topology;
-    const known = this.#estimates.get(vertex);
-    if (known?.version === version) return known.count;
-    const count = this.walkDown([vertex], 'nested').estimate();
-    this.#estimates.set(vertex, { version, count });
-    return count;
+    return this.#inflows.sizeOf(vertex, () => this.walkDown([vertex], 'nested').estimate());
   }
 
   wouldLoop(proposal: Proposal): boolean {

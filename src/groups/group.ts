@@ -84,8 +84,8 @@ export abstract class Group {
   isMember(member: string | Entry, examinedGroups?: Set<string>): boolean {
     const { graph, vertex } = this.locate();
     const name = graph.names.find(this.#keyOf(typeof member === 'string' ? member : member.dn));
-    const { all, direct } = graph.membershipsOf(name);
-    if (!examinedGroups) return all.includes(vertex);
+    if (!examinedGroups) return graph.contains(vertex, name);
+    const { direct } = graph.membershipsOf(name);
     const examined = new Set([...examinedGroups].map((dn) => graph.vertexAt(this.#keyOf(dn))));
     const pending = new Set([vertex]);
     for (const each of pending) {

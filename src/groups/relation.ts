@@ -13,6 +13,8 @@ let marks = emptyColumn();
 
 /** A set of pairs of small integers that can be read from either side, outside the garbage collector's heap. */
 export class Relation {
+  /** Counts pairs added and removed. */
+  changes = 0;
   #edges = emptyColumn();
   #firstOfMember = emptyColumn();
   #firstOfHolder = emptyColumn();
@@ -95,6 +97,7 @@ export class Relation {
     this.#join(edge, first);
     this.#counts[holder] = this.countOf(holder) + 1;
     this.#size++;
+    this.changes++;
   }
 
   /** The pair must be in the set. */
@@ -113,6 +116,7 @@ export class Relation {
     if (this.#firstOfHolder[holder] === edge) this.#firstOfHolder[holder] = next === edge ? 0 : next;
     this.#counts[holder] = this.countOf(holder) - 1;
     this.#size--;
+    this.changes++;
     edges[edge + NEXT_OF_MEMBER] = this.#free;
     this.#free = edge;
   }

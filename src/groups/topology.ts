@@ -53,12 +53,23 @@ export class Topology {
   hasUids = false;
   /** Counts changes to groups. */
   groupVersion = 0;
-  /** Counts all changes. */
-  version = 0;
+  #targetChanges = 0;
 
   constructor(model: GroupModel) {
     this.model = model;
     this.selections = new Selections(model.capabilities);
+  }
+
+  /** Changes whenever it may change which groups flow into which. */
+  get nestingVersion(): number {
+    return this.nested.changes + this.mirrored.changes + this.#targetChanges;
+  }
+
+  /** The groups that hold an entry by a stored value or a plain URL. One may be there twice. */
+  holdersOf(name: Name): Name[] {
+    const groups = this.listed.holdersOf(name);
+    for (const selection of this.selected.holdersOf(name)) this.sourced.holdersOf(selection, groups);
+    return this.hasUids ? this.uids.groupsOf(name, groups) : groups;
   }
 
   /** Undefined if the target is missing or itself virtual. */
@@ -72,7 +83,6 @@ export class Topology {
     this.entries.set(name, id);
     this.selected.setHolders(name, selections);
     if (this.hasUids) this.uids.setOwned(name, uids);
-    this.version++;
   }
 
   /** Groups that store the DN go on doing so. */
@@ -81,7 +91,6 @@ export class Topology {
     this.entries.delete(name);
     this.selected.setHolders(name, []);
     this.uids.setOwned(name, []);
-    this.version++;
   }
 
   putGroup(draft: Draft): void {
@@ -113,7 +122,6 @@ export class Topology {
         selection.id,
         members.filter((name) => this.entries.has(name)),
       );
-    this.version++;
   }
 
   /** Ends a change. */
@@ -130,8 +138,8 @@ export class Topology {
     this.uids.setListed(name, uids);
     this.sourced.setMembers(name, sources);
     this.mirrored.setMembers(name, target === NO_NAME ? [] : [target]);
+    if (this.mirrored.holdersOf(name).length > 0) this.#targetChanges++;
     this.groupVersion++;
-    this.version++;
   }
 
   #unlink(name: Name): boolean {

@@ -27,10 +27,7 @@ export class UpwardWalk implements Memberships {
   constructor(topology: Topology, name: Name, combined: readonly CombinedUrl[]) {
     this.#topology = topology;
     this.#name = name;
-    const groups = topology.listed.holdersOf(name);
-    for (const selection of topology.selected.holdersOf(name)) topology.sourced.holdersOf(selection, groups);
-    if (topology.hasUids) topology.uids.groupsOf(name, groups);
-    for (const group of groups) this.#addDirect(this.#vertex(group));
+    for (const group of topology.holdersOf(name)) this.#addDirect(this.#vertex(group));
     this.#expand();
     for (const { vertex, url } of combined) {
       if (vertex.directIn === this.#mark || !this.satisfies(url)) continue;

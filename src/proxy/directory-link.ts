@@ -8,6 +8,7 @@ import { resultCodeOf } from '../ldap/responses.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Outbox } from './outbox.ts';
+import { SmallSet } from './small-set.ts';
 
 /** IDs from here up are the proxy's. A client's request that has one is given another. */
 export const FIRST_OWN_ID = 0x40000000;
@@ -41,9 +42,11 @@ export class DirectoryLink {
   readonly #upstream: Pick<Upstream, 'connect'>;
   readonly #listener: LinkListener;
   readonly #outbox: Outbox;
-  readonly #exchanges = new Map<number, Exchange>();
-  /** The proxy's own requests: those in flight, and those that wait their turn. Made on first use. */
-  #own: { inFlight: Set<Exchange>; waiting: Map<Exchange, (id: number) => Buffer> } | undefined;
+  readonly #exchanges = new SmallSet<Exchange>();
+  /** Those of them that are the proxy's own. */
+  readonly #own = new SmallSet<Exchange>();
+  /** The proxy's own requests that wait their turn. Made on first use. */
+  #waiting: Map<Exchange, () => void> | undefined;
   #state: 'unopened' | 'connecting' | 'open' | 'closed' = 'unopened';
   #socket: Socket | undefined;
   #isPaused = false;
@@ -65,23 +68,28 @@ export class DirectoryLink {
   forward(exchange: Exchange, request: Message): void {
     if (!this.#admit(exchange)) return;
     const { id } = request;
-    const isFree = id > this.#highestForgottenId && id < FIRST_OWN_ID && !this.#exchanges.has(id);
+    const isFree = id > this.#highestForgottenId && id < FIRST_OWN_ID && !this.#exchangeWith(id);
     exchange.upstreamId = isFree ? id : this.#nextOwnId();
-    this.#exchanges.set(exchange.upstreamId, exchange);
+    this.#exchanges.add(exchange);
     this.#outbox.addMessage(request, exchange.upstreamId);
   }
 
   /** Sends a request of the proxy's own, when its turn comes. */
   request(exchange: Exchange, operation: Buffer, controls: readonly Control[] | undefined): void {
     if (!this.#admit(exchange)) return;
-    this.#own ??= { inFlight: new Set(), waiting: new Map() };
-    this.#own.waiting.set(exchange, (id) => encodeMessage(id, operation, controls));
-    this.#sendWaiting();
+    const send = (): void => {
+      exchange.upstreamId = this.#nextOwnId();
+      this.#exchanges.add(exchange);
+      this.#own.add(exchange);
+      this.#outbox.add(encodeMessage(exchange.upstreamId, operation, controls));
+    };
+    if (this.#own.size < MAX_OWN_IN_FLIGHT) send();
+    else this.#waiting = (this.#waiting ?? new Map<Exchange, () => void>()).set(exchange, send);
   }
 
   /** Tells the directory to stop, in the client's own words if they still name the right ID. */
   abandon(exchange: Exchange, original?: Message): void {
-    if (this.#exchanges.get(exchange.upstreamId) === exchange) {
+    if (this.#exchanges.has(exchange)) {
       if (original && exchange.upstreamId < FIRST_OWN_ID) this.#outbox.addMessage(original, original.id);
       else this.#outbox.add(encodeMessage(this.#nextOwnId(), encodeAbandonRequest(exchange.upstreamId)));
     }
@@ -90,9 +98,9 @@ export class DirectoryLink {
 
   /** Drops any further responses. */
   forget(exchange: Exchange): void {
-    this.#own?.waiting.delete(exchange);
+    this.#waiting?.delete(exchange);
     const id = exchange.upstreamId;
-    if (this.#exchanges.get(id) !== exchange) return;
+    if (!this.#exchanges.has(exchange)) return;
     if (id < FIRST_OWN_ID && id > this.#highestForgottenId) this.#highestForgottenId = id;
     this.#release(exchange);
   }
@@ -157,7 +165,7 @@ export class DirectoryLink {
   }
 
   #route(response: Message): void {
-    const exchange = this.#exchanges.get(response.id);
+    const exchange = this.#exchangeWith(response.id);
     if (!exchange) {
       if (response.id === 0 && response.tag === Op.extendedResponse) this.#listener.onNotice(response);
       return;
@@ -171,34 +179,29 @@ export class DirectoryLink {
     exchange.receive(response, code);
   }
 
-  #release(exchange: Exchange): void {
-    this.#exchanges.delete(exchange.upstreamId);
-    if (this.#own?.inFlight.delete(exchange)) this.#sendWaiting();
+  #exchangeWith(id: number): Exchange | undefined {
+    return this.#exchanges.find(({ upstreamId }) => upstreamId === id);
   }
 
-  #sendWaiting(): void {
-    if (!this.#own) return;
-    const { inFlight, waiting } = this.#own;
-    for (const [exchange, encode] of waiting) {
-      if (inFlight.size >= MAX_OWN_IN_FLIGHT) return;
-      waiting.delete(exchange);
-      inFlight.add(exchange);
-      exchange.upstreamId = this.#nextOwnId();
-      this.#exchanges.set(exchange.upstreamId, exchange);
-      this.#outbox.add(encode(exchange.upstreamId));
-    }
+  #release(exchange: Exchange): void {
+    this.#exchanges.delete(exchange);
+    if (!this.#own.delete(exchange) || !this.#waiting) return;
+    const [next] = this.#waiting;
+    if (!next) return;
+    this.#waiting.delete(next[0]);
+    next[1]();
   }
 
   #nextOwnId(): number {
     do this.#lastOwnId = this.#lastOwnId === FIRST_OWN_ID ? MAX_MESSAGE_ID : this.#lastOwnId - 1;
-    while (this.#exchanges.has(this.#lastOwnId));
+    while (this.#exchangeWith(this.#lastOwnId));
     return this.#lastOwnId;
   }
 
   #failAll(error: LdapError): void {
-    const exchanges = [...this.#exchanges.values(), ...(this.#own?.waiting.keys() ?? [])];
-    this.#exchanges.clear();
-    this.#own = undefined;
+    const exchanges = [...this.#exchanges.toArray(), ...(this.#waiting?.keys() ?? [])];
+    this.#waiting = undefined;
+    for (const exchange of this.#exchanges.toArray()) this.#release(exchange);
     for (const exchange of exchanges) exchange.fail(error);
   }
 }

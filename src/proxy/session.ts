@@ -9,6 +9,7 @@ import { HandledOperation } from './handled-operation.ts';
 import { Identity, type Refusal, refusalOfBind } from './identity.ts';
 import { answerAtOnce, type OperationHost, type OutstandingOperation } from './outstanding-operation.ts';
 import { RelayedOperation } from './relayed-operation.ts';
+import { SmallSet } from './small-set.ts';
 
 export interface SessionHost extends OperationHost {
   /** Replaces the connection to the directory by one that has never been bound. */
@@ -26,7 +27,7 @@ export class Session {
   readonly #host: SessionHost;
   readonly #dispatch: Dispatcher;
   readonly #maxOutstanding: number;
-  readonly #operations = new Set<OutstandingOperation>();
+  readonly #operations = new SmallSet<OutstandingOperation>();
   #handledWrites = 0;
 
   constructor(host: SessionHost, dispatch: Dispatcher, maxOutstanding: number) {
@@ -44,7 +45,7 @@ export class Session {
   }
 
   get owesAnswer(): boolean {
-    return [...this.#operations].some((operation) => !operation.isFinished);
+    return this.#operations.toArray().some((operation) => !operation.isFinished);
   }
 
   /** Handlers act as the present identity, so a bind waits for them. While draining it would cut off the rest too. */
@@ -75,7 +76,7 @@ export class Session {
   }
 
   abandonAll(): void {
-    for (const operation of this.#operations) operation.abandon();
+    for (const operation of this.#operations.toArray()) operation.abandon();
   }
 
   /** Starts anything but a bind, unbind, abandon or StartTLS. Throws if the message is malformed. */
@@ -145,7 +146,7 @@ export class Session {
 
   /** A server completes or abandons all operations before it processes a bind (RFC 4511 section 4.2.1). */
   #forgetRelayed(): void {
-    for (const operation of this.#operations) {
+    for (const operation of this.#operations.toArray()) {
       if (operation instanceof RelayedOperation && !operation.isFinished) operation.forget();
     }
   }
@@ -168,7 +169,6 @@ export class Session {
   }
 
   #find(id: number): OutstandingOperation | undefined {
-    for (const operation of this.#operations) if (operation.id === id && !operation.isFinished) return operation;
-    return undefined;
+    return this.#operations.find((operation) => operation.id === id && !operation.isFinished);
   }
 }

@@ -29,7 +29,7 @@ export class Subject {
 
 /** Entries among which are all that satisfy a literal. */
 export interface Bound {
-  /** At least their number. */
+  /** Roughly their number. */
   readonly size: number;
   /** Each once. With `mayKeep`, the literal may keep them, and from then on answer as of this moment. */
   names(mayKeep: boolean): Name[];
@@ -84,6 +84,7 @@ export class IsOneOf extends SetLiteral {
 /** The entry is in one of these groups or, if negated, in none. */
 export class IsInGroup extends SetLiteral {
   readonly #graph: GroupGraph;
+  readonly #first: Name;
   readonly #isDirect: boolean;
   readonly #isNegated: boolean;
   /** A bit for each name. It spares each member of a listed group the walk back up to it. */
@@ -92,23 +93,26 @@ export class IsInGroup extends SetLiteral {
   constructor(graph: GroupGraph, group: Name, isDirect: boolean, isNegated: boolean) {
     super([group], `${isNegated ? 'and' : 'or'} ${isDirect ? 'direct' : 'nested'}`);
     this.#graph = graph;
+    this.#first = group;
     this.#isDirect = isDirect;
     this.#isNegated = isNegated;
   }
 
   test(subject: Subject): boolean {
     if (this.#members) return Boolean((this.#members[subject.name >> 3] ?? 0) & (1 << (subject.name & 7)));
+    if (this.names.size === 1 && !this.#isDirect) {
+      const group = this.#graph.vertexOf(this.#first);
+      return (group !== undefined && this.#graph.contains(group, subject.name)) !== this.#isNegated;
+    }
     return subject.groups(this.#isDirect).some(({ name }) => this.names.has(name)) !== this.#isNegated;
   }
 
   bound(): Bound | undefined {
     if (this.#isNegated) return undefined;
     const graph = this.#graph;
-    const groups = this.#groups;
     const depth = this.#isDirect ? 'direct' : 'nested';
-    const [only] = groups;
-    const isCached = only && groups.length === 1 && !this.#isDirect;
-    const size = isCached ? graph.estimateOf(only) : graph.walkDown(groups, depth).estimate();
+    const only = this.names.size === 1 && !this.#isDirect ? graph.vertexOf(this.#first) : undefined;
+    const size = only ? graph.estimateOf(only) : graph.walkDown(this.#groups, depth).estimate();
     return { size, names: (mayKeep) => this.#list(depth, mayKeep) };
   }
 

@@ -22,6 +22,8 @@ export interface Knowledge {
   readonly groups: Map<Vertex, boolean>;
   /** Only successes are kept, so that a new entry shows at once. */
   readonly readable: Set<DnKey>;
+  /** The groups that reading ahead has yet to reach. */
+  readAhead?: { readonly vertices: ReadonlyMap<Name, Vertex>; readonly rest: Iterator<Vertex> };
   /** To be called when it has grown. */
   grew(): void;
 }
@@ -43,6 +45,8 @@ export interface ViewerContext {
 }
 
 const PROBED_AT_ONCE = 1000;
+/** Once an identity has needed so many groups, and such a share of all, each probe is filled up with others. */
+const READ_AHEAD = { from: 256, fromShare: 0.01, count: 200 } as const;
 
 /**
  * What the author of one operation may learn. Questions are answered at once. One whose answer is not known yet gets
@@ -100,6 +104,7 @@ export class Viewer {
   }
 
   async learn(): Promise<void> {
+    if (this.#unknownGroups.size > 0) this.#readAhead();
     const groups = [...this.#unknownGroups];
     const entries = [...this.#unknownEntries];
     this.#unknownGroups.clear();
@@ -111,6 +116,18 @@ export class Viewer {
       ]);
     }
     this.#context.knowledge.grew();
+  }
+
+  /** An application that asks about many people will need most groups, and they are cheaper asked together. */
+  #readAhead(): void {
+    const { knowledge, graph } = this.#context;
+    const { vertices } = graph.topology;
+    if (knowledge.groups.size < Math.max(READ_AHEAD.from, vertices.size * READ_AHEAD.fromShare)) return;
+    if (knowledge.readAhead?.vertices !== vertices) knowledge.readAhead = { vertices, rest: vertices.values() };
+    for (let next = knowledge.readAhead.rest.next(); !next.done; next = knowledge.readAhead.rest.next()) {
+      if (!knowledge.groups.has(next.value)) this.#unknownGroups.add(next.value);
+      if (this.#unknownGroups.size >= READ_AHEAD.count) return;
+    }
   }
 
   #doubt<T>(unknown: Set<T>, subject: T): false {

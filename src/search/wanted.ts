@@ -36,8 +36,14 @@ export function wantedOf(attributes: readonly string[], { memberOf: types, schem
     const { must = [], may = [] } = schema.objectClass(name) ?? {};
     return [...must, ...may].map((each) => schema.attributeType(each)?.name ?? each);
   };
-  for (const description of attributes.flatMap((each) => (each.startsWith('@') ? ofClass(each.slice(1)) : each))) {
-    const [, spelling, first, last] = DESCRIPTION.exec(description) ?? [];
+  const hasClasses = attributes.some((each) => each.startsWith('@'));
+  const named = hasClasses
+    ? attributes.flatMap((each) => (each.startsWith('@') ? ofClass(each.slice(1)) : each))
+    : attributes;
+  for (const description of named) {
+    const [, spelling, first, last] = description.includes(';')
+      ? (DESCRIPTION.exec(description) ?? [])
+      : ['', description];
     if (!spelling) continue;
     const range = first ? { first: Number(first), last: last === '*' ? Infinity : Number(last) } : undefined;
     const type = types.named(spelling);

@@ -34,7 +34,7 @@ test('the defaults', () => {
       nestedMemberValues: false,
       allowRetrievingMembership: true,
       trustedReaders: [],
-      visibilityCacheTime: 15_000,
+      visibilityCacheTime: 30_000,
       declared: [],
     },
     referentialIntegrity: {
