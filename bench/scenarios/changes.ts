@@ -1,5 +1,5 @@
 import { deepStrictEqual, strictEqual } from 'node:assert';
-import { cpuSeconds } from '../../test/proxy/usage.ts';
+import { cpuSeconds, peakMegabytes } from '../../test/proxy/usage.ts';
 import { GROUPS } from '../../test/support/directory.ts';
 import { ldapadd, ldapdelete, mustSucceed } from '../../test/support/ldap-tools.ts';
 import { eventually } from '../../test/support/wait.ts';
@@ -57,6 +57,7 @@ export const stalls: Scenario = async ({ company, directory, proxy }) => {
     },
     { interval: 250, timeout: 600_000 },
   );
+  const peak = peakMegabytes(proxy.pid);
   const reloadSeconds = (await proxy.scrape())('graph_load_duration_seconds');
 
   const clients = await Promise.all([proxy, directory].map(({ url }) => Client.open(url, directory.service)));
@@ -74,7 +75,7 @@ export const stalls: Scenario = async ({ company, directory, proxy }) => {
       label: 'Longest stall in a reload',
       value: reload,
       ...stallAt(company.people),
-      detail: `it took ${format(reloadSeconds)} s`,
+      detail: `it took ${format(reloadSeconds)} s; peak memory so far ${format(peak)} MB`,
     },
     {
       label: `Longest stall in a change to the group of ${format(company.people / 2)}`,
