@@ -2,12 +2,10 @@ import { Counter, Gauge, Registry } from 'prom-client';
 import type { FeedName, FeedObserver } from '../feed/feed.ts';
 import type { IntegrityObserver } from '../integrity/observer.ts';
 import type { CloseReason, OperationType, ProxyObserver, RefusalReason, Route } from '../proxy/observer.ts';
-import type { SearchObserver } from '../search/observer.ts';
+import type { PlanKind, SearchObserver } from '../search/observer.ts';
 import { OperationMetrics } from './operation-metrics.ts';
 import { ProcessMetrics } from './process-metrics.ts';
 import { StateMetrics, type WatchedParts } from './state-metrics.ts';
-
-type Plan = Parameters<SearchObserver['planned']>[0];
 
 /** What the parts report, for Prometheus. Every label comes from a fixed set, so none can hold a DN. */
 export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, SearchObserver {
@@ -31,7 +29,7 @@ export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, 
     'hit',
     'miss',
   ]);
-  readonly #plans = this.#tally<Plan>('search_plans_total', 'Searches with group terms, by plan.', 'plan', [
+  readonly #plans = this.#tally<PlanKind>('search_plans_total', 'Searches with group terms, by plan.', 'plan', [
     'sieve',
     'named',
     'mixed',
@@ -97,7 +95,7 @@ export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, 
     this.#lookups(hit ? 'hit' : 'miss');
   }
 
-  planned(plan: Plan): void {
+  planned(plan: PlanKind): void {
     this.#plans(plan);
   }
 

@@ -1,9 +1,11 @@
 import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.ts';
-import { type FeedObserver, Follower } from '../feed/follower.ts';
+import type { FeedObserver } from '../feed/feed.ts';
+import { Follower } from '../feed/follower.ts';
 import { acquireKinds } from '../groups/kinds.ts';
 import { type GraphSetup, GroupModel } from '../groups/model.ts';
-import { Integrity, type IntegrityObserver } from '../integrity/integrity.ts';
+import { Integrity } from '../integrity/integrity.ts';
+import type { IntegrityObserver } from '../integrity/observer.ts';
 import type { SearchObserver } from '../search/observer.ts';
 import { readAsService } from '../search/service-read.ts';
 import { Visibility } from '../search/visibility.ts';

@@ -1,5 +1,5 @@
 import type { Finding } from '../integrity/audit.ts';
-import { printable } from './output.ts';
+import { counted, printable } from './output.ts';
 
 export const AUDIT_FORMATS = ['text', 'json', 'ldif'] as const;
 
@@ -31,13 +31,9 @@ export function formatAudit(report: AuditReport, format: AuditFormat): string {
 
 function summaryOf({ entries, references, findings }: AuditReport): string {
   const fixed = findings.filter((finding) => finding.fixed).length;
-  const found = findings.length === 0 ? 'no findings' : count(findings.length, 'finding', 'findings');
-  const checked = `${count(references, 'reference', 'references')} in ${count(entries, 'entry', 'entries')}`;
+  const found = findings.length === 0 ? 'no findings' : counted(findings.length, 'finding');
+  const checked = `${counted(references, 'reference')} in ${counted(entries, 'entry', 'entries')}`;
   return `Checked ${checked}: ${found}${fixed > 0 ? `, ${fixed} fixed` : ''}.`;
-}
-
-function count(number: number, one: string, many: string): string {
-  return `${number} ${number === 1 ? one : many}`;
 }
 
 /** A control character in a value could start an LDIF record or steer a terminal, so none is printed. */

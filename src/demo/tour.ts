@@ -1,9 +1,8 @@
+import { Attributes } from '../groups/vocabulary.ts';
 import { type Entry, valuesOf } from '../ldap/entry.ts';
 import { equality } from '../ldap/filter.ts';
 import { formatFilter } from '../ldap/filter-string.ts';
 import type { Demo } from './demo.ts';
-
-const MEMBER_ATTRIBUTES = ['member', 'uniqueMember', 'memberUid', 'memberURL', 'ds-target-group-dn'];
 
 /** Something to try, as the words of shell commands. */
 export interface Step {
@@ -49,7 +48,7 @@ function exportTour(demo: Demo, program: readonly string[]): Step[] {
   const { store, settingsFile } = demo;
   const entries = [...store.entries.values()];
   const has = (entry: Entry, name: string): boolean => valuesOf(entry, name).length > 0;
-  const group = entries.find((entry) => MEMBER_ATTRIBUTES.some((name) => has(entry, name)));
+  const group = entries.find((entry) => Object.values(Attributes).some((name) => has(entry, name)));
   const person = entries.find((entry) => has(entry, 'uid') || store.schema.hasClass(entry, 'person'));
   const suffix = store.suffixes[0] as string;
   const run = (...words: readonly string[]): string[][] => [[...program, ...words, '--config', settingsFile]];

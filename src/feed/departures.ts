@@ -1,6 +1,6 @@
 import type { Departure } from '../groups/directory-reader.ts';
 import type { GroupGraph } from '../groups/graph.ts';
-import { type DnKey, parentKey } from '../ldap/dn.ts';
+import { carriedTo, type DnKey, parentKey } from '../ldap/dn.ts';
 import { visitGently } from './gently.ts';
 
 interface Move {
@@ -28,12 +28,8 @@ export async function departuresBetween(before: GroupGraph, after: GroupGraph): 
   const departures: Departure[] = [];
   await visitGently(moves, ([key, { id, from, to }]) => {
     const parent = key && moves.get(parentKey(key));
-    if (!to || !parent || to.key !== carriedTo(key, parent)) departures.push({ id, from, to: to?.dn });
+    if (!key || !to || !parent?.to || to.key !== carriedTo(key, parent.to.key))
+      departures.push({ id, from, to: to?.dn });
   });
   return departures;
-}
-
-/** Where an entry would be had it only gone along with its parent. */
-function carriedTo(key: DnKey, parent: Move): string | undefined {
-  return parent.to && `${key.slice(0, key.indexOf(','))},${parent.to.key}`;
 }

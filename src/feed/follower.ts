@@ -2,8 +2,9 @@ import type { Logger } from 'pino';
 import type { Change, Departure } from '../groups/directory-reader.ts';
 import type { GroupGraph } from '../groups/graph.ts';
 import type { GraphSource } from '../groups/graph-source.ts';
-import type { GraphSetup } from '../groups/load.ts';
-import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
+import type { GraphSetup } from '../groups/model.ts';
+import { LdapError, messageOf, ResultCode, shuttingDown } from '../ldap/result.ts';
+import { deferred } from '../upstream/deferred.ts';
 import { RenewedClient } from '../upstream/renewed-client.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Alarm } from './alarm.ts';
@@ -11,8 +12,6 @@ import { departuresBetween } from './departures.ts';
 import type { FeedName, FeedObserver, FeedOptions } from './feed.ts';
 import { Session, type SessionContext } from './session.ts';
 import { Updater } from './updater.ts';
-
-export type { FeedObserver, FeedOptions };
 
 const FIRST_RETRY = 100;
 /** Knocking on a server that is down costs nothing; a refused bind or a load that is cut short does. */
@@ -50,7 +49,11 @@ export class Follower implements GraphSource {
       departed: (departures) => this.#announce(departures),
     });
     this.#context = {
-      ...{ upstream, setup, options, log, observer },
+      upstream,
+      setup,
+      options,
+      log,
+      observer,
       updater: this.#updater,
       alarm: this.#alarm,
       loaded: (graph, url, asOf) => this.#loaded(graph, url, asOf),
@@ -104,7 +107,7 @@ export class Follower implements GraphSource {
 
   /** Stops following. A connection that is still being opened is closed when it arrives, or with the upstream. */
   close(): void {
-    const error = new LdapError(ResultCode.unavailable, 'the proxy is shutting down');
+    const error = shuttingDown();
     this.#isClosed = true;
     this.#session?.end(error);
     this.#updater.interrupt(error.message);
@@ -184,16 +187,4 @@ export class Follower implements GraphSource {
     const seconds = Math.round((performance.now() - this.#confirmedAt) / 1000);
     return `group memberships were last confirmed ${seconds} s ago${cause}`;
   }
-}
-
-/** A promise that need not be awaited. */
-function deferred(): { promise: Promise<void>; resolve: () => void; reject: (error: unknown) => void } {
-  let resolve = (): void => {};
-  let reject = (_error: unknown): void => {};
-  const promise = new Promise<void>((onResolve, onReject) => {
-    resolve = onResolve;
-    reject = onReject;
-  });
-  promise.catch(() => {});
-  return { promise, resolve, reject };
 }

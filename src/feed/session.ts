@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { GroupGraph } from '../groups/graph.ts';
-import { type GraphSetup, loadGraph } from '../groups/load.ts';
+import { loadGraph } from '../groups/load.ts';
+import type { GraphSetup } from '../groups/model.ts';
 import { NO_ATTRIBUTES } from '../ldap/requests.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';

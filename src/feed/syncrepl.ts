@@ -3,6 +3,7 @@ import { ControlOid, controlFields, findControl } from '../ldap/controls.ts';
 import { textsOf } from '../ldap/entry.ts';
 import { type Message, Op } from '../ldap/message.ts';
 import { decodeEntry } from '../ldap/responses.ts';
+import { deferred } from '../upstream/deferred.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
 import type { FeedListener } from './feed.ts';
 import { notificationsFrom, type Subscription } from './subscription.ts';
@@ -21,10 +22,7 @@ export async function subscribeBySyncrepl(
   const value = sequence(integer(REFRESH_AND_PERSIST, Tag.enumerated), await currentCookie(client, base));
   let isPersisting = false;
   let hasProgressed = false;
-  let onPersisting = (): void => {};
-  const begun = new Promise<void>((resolve) => {
-    onPersisting = resolve;
-  });
+  const begun = deferred();
   const control = { oid: ControlOid.syncRequest, critical: true, value };
   const ended = client.persist(notificationsFrom(client, base), control, (response) => {
     hasProgressed = true;
@@ -35,7 +33,7 @@ export async function subscribeBySyncrepl(
       const { endsRefresh, ids } = readSyncInfo(response);
       if (isPersisting) for (const id of ids) listener.changed({ id });
       isPersisting ||= endsRefresh;
-      if (isPersisting) onPersisting();
+      if (isPersisting) begun.resolve();
     }
   });
   const isProgressing = (): boolean => {
@@ -43,7 +41,7 @@ export async function subscribeBySyncrepl(
     hasProgressed = false;
     return answer;
   };
-  return { begun, ended, isProgressing };
+  return { begun: begun.promise, ended, isProgressing };
 }
 
 /** A cookie that says "up to date", in OpenLDAP's form. It spares the refresh stage from listing every entry. */

@@ -13,8 +13,6 @@ import { entryAttributes, factsOf, keyed, selectedBy } from './reading.ts';
 import { Topology } from './topology.ts';
 import { draftOf } from './vertex.ts';
 
-export type { GraphSetup };
-
 /** The subtrees whose changes can affect a graph. */
 export function watchedBases(options: GroupOptions, capabilities: Capabilities): string[] {
   return new Bases(options, capabilities).watched.map(({ dn }) => dn);

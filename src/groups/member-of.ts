@@ -5,9 +5,9 @@ import type { Schema } from '../ldap/schema.ts';
 import { type Bases, covers } from './bases.ts';
 import type { GroupOptions } from './options.ts';
 
-export const IS_MEMBER_OF_OID = '1.3.6.1.4.1.42.2.27.9.1.792';
-export const MEMBER_OF_OID = '1.2.840.113556.1.2.102';
-export const IS_DIRECT_MEMBER_OF = 'isDirectMemberOf';
+const IS_MEMBER_OF_OID = '1.3.6.1.4.1.42.2.27.9.1.792';
+const MEMBER_OF_OID = '1.2.840.113556.1.2.102';
+const IS_DIRECT_MEMBER_OF = 'isDirectMemberOf';
 /** LDAP_MATCHING_RULE_IN_CHAIN. */
 export const IN_CHAIN = '1.2.840.113556.1.4.1941';
 

@@ -1,4 +1,4 @@
-import { type DnKey, isWithin, parentKey, ROOT_KEY } from '../ldap/dn.ts';
+import { carriedTo, type DnKey, isWithin, parentKey, ROOT_KEY } from '../ldap/dn.ts';
 import { type Entry, textsOf } from '../ldap/entry.ts';
 import { ANY_ENTRY } from '../ldap/filter.ts';
 import { covers } from './bases.ts';
@@ -8,7 +8,7 @@ import { entryAttributes, keyed } from './reading.ts';
 import type { Topology } from './topology.ts';
 
 /** A change to more entries than this would hold up the event loop, so the graph is built aside instead. */
-export const MAX_AFFECTED = 20_000;
+const MAX_AFFECTED = 20_000;
 
 const HAS_SUBORDINATES = 'hasSubordinates';
 
@@ -59,7 +59,7 @@ export class Survey {
       const key = names.keyOf(name);
       const to = placeOf(name);
       const parentTo = to && placeOf(names.find(parentKey(key)));
-      const wentAlong = parentTo !== undefined && to === `${key.slice(0, key.indexOf(','))},${parentTo}`;
+      const wentAlong = parentTo !== undefined && to === carriedTo(key, parentTo);
       if (to === key || wentAlong) return [];
       return { id: entries.idOf(name), from: names.dnOf(name), to: to && this.found.get(to)?.dn };
     });

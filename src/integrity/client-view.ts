@@ -1,4 +1,4 @@
-import { type Channel, meansAbsent, readEntryAt, searchEntries } from '../ldap/channel.ts';
+import { type Channel, meansAbsent, probeEntry, readEntryAt } from '../ldap/channel.ts';
 import { authorizationControls, type Control, ControlOid } from '../ldap/controls.ts';
 import { parentDn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
@@ -40,8 +40,7 @@ export class ClientView {
    * and a missing one it throws the same `noSuchObject`, made here because directories answer the two differently.
    */
   async require(dn: string, schema: Schema): Promise<string | undefined> {
-    const request = { baseObject: dn, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES } as const;
-    const { entries, result } = await searchEntries(this.#channel, request, this.#controls);
+    const { entries, result } = await probeEntry(this.#channel, dn, ANY_ENTRY, this.#controls);
     if (entries[0]) return entries[0].dn;
     if (result.code === ResultCode.referral || result.code === ResultCode.invalidDNSyntax) return undefined;
     if (result.code !== ResultCode.success && !meansAbsent(result.code)) throw LdapError.from(result);

@@ -7,7 +7,7 @@ import type { Channel } from '../ldap/channel.ts';
 import type { Control } from '../ldap/controls.ts';
 import type { Message } from '../ldap/message.ts';
 import type { WriteRequest } from '../ldap/requests.ts';
-import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
+import { LdapError, messageOf, ResultCode, shuttingDown } from '../ldap/result.ts';
 import type { Schema } from '../ldap/schema.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Backlog } from './backlog.ts';
@@ -23,8 +23,6 @@ import { ReferenceWrites } from './reference-writes.ts';
 import { Rules } from './rules.ts';
 import { Turns } from './turns.ts';
 import { backOff, settlesBy } from './waiting.ts';
-
-export type { IntegrityObserver, IntegrityOptions };
 
 const LONGEST_RECOVERY_PAUSE = 2000;
 
@@ -194,8 +192,4 @@ export class Integrity {
     const { records } = this.backlog();
     if (records > 0) this.#context.log.warn({ records }, 'clean-up is left in the journal for the next start');
   }
-}
-
-function shuttingDown(): LdapError {
-  return new LdapError(ResultCode.unavailable, 'the proxy is shutting down');
 }

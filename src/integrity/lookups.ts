@@ -1,4 +1,4 @@
-import { meansAbsent, searchEntries } from '../ldap/channel.ts';
+import { meansAbsent, probeEntry, searchEntries } from '../ldap/channel.ts';
 import type { Entry } from '../ldap/entry.ts';
 import { ANY_ENTRY } from '../ldap/filter.ts';
 import { NO_ATTRIBUTES } from '../ldap/requests.ts';
@@ -32,8 +32,7 @@ function sighting(service: ServiceClient, entry: Entry | undefined): Sighting | 
 export async function isVacant(service: ServiceClient, dn: string): Promise<boolean> {
   // Samba answers a read of a tombstone with an empty success.
   if (tombstoneName(service.capabilities, dn)) return true;
-  const request = { baseObject: dn, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES } as const;
-  const { result } = await searchEntries(service, request, service.searchControls);
+  const { result } = await probeEntry(service, dn, ANY_ENTRY, service.searchControls);
   if (result.code !== ResultCode.success && !meansAbsent(result.code)) throw LdapError.from(result);
   return result.code === ResultCode.noSuchObject || result.code === ResultCode.invalidDNSyntax;
 }

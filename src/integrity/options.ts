@@ -1,10 +1,13 @@
-export type PluginType =
-  | 'postoperationdelete'
-  | 'postoperationmodifydn'
-  | 'subordinatemodifydn'
-  | 'subordinatedelete'
-  | 'preoperationadd'
-  | 'preoperationmodify';
+export const PLUGIN_TYPES = [
+  'postoperationdelete',
+  'postoperationmodifydn',
+  'subordinatemodifydn',
+  'subordinatedelete',
+  'preoperationadd',
+  'preoperationmodify',
+] as const;
+
+export type PluginType = (typeof PLUGIN_TYPES)[number];
 
 /** Durations are in milliseconds. */
 export interface IntegrityOptions {

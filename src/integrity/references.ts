@@ -1,5 +1,5 @@
 import { type DnKey, ROOT_KEY } from '../ldap/dn.ts';
-import type { AddRequest, Modification, ModifyRequest } from '../ldap/requests.ts';
+import { type AddRequest, type ModifyRequest, modificationsOf } from '../ldap/requests.ts';
 import type { Rules } from './rules.ts';
 import { type Name, namesIn } from './values.ts';
 import { forEachValue } from './waiting.ts';
@@ -22,14 +22,10 @@ export interface References {
 
 /** The empty DN and the placeholder refer to nothing, and are left out. */
 export async function referencesIn(rules: Rules, request: AddRequest | ModifyRequest): Promise<References> {
-  const modifications: readonly Modification[] =
-    request.type === 'modify'
-      ? request.modifications
-      : request.attributes.map((attribute) => ({ operation: 'add', attribute }));
   const written = new Map<string, Map<string, Reference>>();
   const reduced = new Set<string>();
   const deleted: DnKey[] = [];
-  for (const { operation, attribute } of modifications) {
+  for (const { operation, attribute } of modificationsOf(request)) {
     const type = rules.schema.canonicalName(attribute.type);
     if (!rules.holdsReferences(type)) continue;
     const description = attribute.type;

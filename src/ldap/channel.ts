@@ -2,7 +2,7 @@ import type { Control } from './controls.ts';
 import type { Entry } from './entry.ts';
 import { ANY_ENTRY, type Filter } from './filter.ts';
 import { type Message, Op } from './message.ts';
-import { encodeSearchRequest, type SearchRequest } from './requests.ts';
+import { encodeSearchRequest, NO_ATTRIBUTES, type SearchRequest } from './requests.ts';
 import { decodeEntry, decodeResult } from './responses.ts';
 import { LdapError, type LdapResult, ResultCode } from './result.ts';
 
@@ -34,6 +34,16 @@ export async function searchEntries(
     if (response.tag === Op.searchResultEntry) entries.push(decodeEntry(response));
   });
   return { entries, result: decodeResult(done) };
+}
+
+/** Asks whether one entry is there and passes the filter, and leaves the result for the caller to judge. */
+export function probeEntry(
+  channel: Channel,
+  dn: string,
+  filter: Filter,
+  controls?: readonly Control[],
+): Promise<SearchOutcome> {
+  return searchEntries(channel, { baseObject: dn, scope: 'base', filter, attributes: NO_ATTRIBUTES }, controls);
 }
 
 /** Whether a read's result says that the entry is not there for this reader, as opposed to that the read failed. */

@@ -14,6 +14,11 @@ export function parentKey(key: DnKey): DnKey | undefined {
   return comma < 0 ? ROOT_KEY : (key.slice(comma + 1) as DnKey);
 }
 
+/** Where an entry would be had it only gone along with its parent. */
+export function carriedTo(key: DnKey, newParent: DnKey): DnKey {
+  return `${key.slice(0, key.indexOf(','))},${newParent}` as DnKey;
+}
+
 /** The number of RDNs. */
 export function depthOf(key: DnKey): number {
   let depth = key === ROOT_KEY ? 0 : 1;

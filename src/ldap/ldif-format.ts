@@ -1,10 +1,5 @@
-import type { Attribute, Entry } from './entry.ts';
+import type { Attribute } from './entry.ts';
 import type { Modification } from './requests.ts';
-
-/** A content record (RFC 2849), with the blank line that ends it. Lines are not folded, so they can be searched. */
-export function formatEntry(entry: Entry): string {
-  return `${formatLine('dn', Buffer.from(entry.dn))}${entry.attributes.map(formatValues).join('')}\n`;
-}
 
 /** A `changetype: modify` record, with the blank line that ends it. */
 export function formatModify(dn: string, modifications: readonly Modification[]): string {
@@ -18,7 +13,8 @@ function formatValues({ type, values }: Attribute): string {
   return values.map((value) => formatLine(type, value)).join('');
 }
 
-function formatLine(name: string, value: Buffer): string {
+/** One line of LDIF (RFC 2849). It is not folded, so it can be searched. */
+export function formatLine(name: string, value: Buffer): string {
   if (value.length === 0) return `${name}:\n`;
   const text = value.toString('latin1');
   return /[^ -~]|^[ :<]| $/.test(text) ? `${name}:: ${value.toString('base64')}\n` : `${name}: ${text}\n`;

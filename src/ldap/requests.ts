@@ -67,10 +67,6 @@ export function decodeCompareRequest(message: Message): CompareRequest {
   return { dn, attribute: assertion.string(), value: assertion.bytes() };
 }
 
-export function encodeCompareRequest({ dn, attribute, value }: CompareRequest): Buffer {
-  return element(Op.compareRequest, [octetString(dn), sequence(octetString(attribute), octetString(value))]);
-}
-
 const MODIFY_OPERATIONS = ['add', 'delete', 'replace', 'increment'] as const;
 
 export interface Modification {
@@ -153,6 +149,12 @@ export function encodeWriteRequest(request: WriteRequest): Buffer {
   }
 }
 
+/** The values that a write changes. An add adds all its attributes. */
+export function modificationsOf(request: WriteRequest): readonly Modification[] {
+  if (request.type === 'add') return request.attributes.map((each) => ({ operation: 'add', attribute: each }));
+  return request.type === 'modify' ? request.modifications : [];
+}
+
 /** The DN that an entry has after a modify DN request. */
 export function newDnOf(request: ModifyDnRequest): string {
   const superior = request.newSuperior ?? parentDn(request.dn);
@@ -186,7 +188,6 @@ export const ExtendedOid = {
   startTls: '1.3.6.1.4.1.1466.20037',
   noticeOfDisconnection: '1.3.6.1.4.1.1466.20036',
   whoAmI: '1.3.6.1.4.1.4203.1.11.3',
-  passwordModify: '1.3.6.1.4.1.4203.1.11.1',
   cancel: '1.3.6.1.1.8',
   startTransaction: '1.3.6.1.1.21.1',
   endTransaction: '1.3.6.1.1.21.3',

@@ -71,9 +71,12 @@ export class LdapError extends Error {
 
 const names = new Map<number, string>(Object.entries(ResultCode).map(([name, code]) => [code, name]));
 
-/** The RFC's name for a code, or `unknown`; a bounded set, so it suits a metric label. */
-export function resultName(code: number): string {
+function resultName(code: number): string {
   return names.get(code) ?? 'unknown';
+}
+
+export function shuttingDown(): LdapError {
+  return new LdapError(ResultCode.unavailable, 'the proxy is shutting down');
 }
 
 export function messageOf(error: unknown): string {

@@ -1,3 +1,4 @@
+import { optionsOf } from './attribute-selector.ts';
 import { parseDn } from './dn.ts';
 import { ANY_ENTRY, type Filter } from './filter.ts';
 import { formatFilter, parseFilter } from './filter-string.ts';
@@ -197,7 +198,7 @@ function normalForm(url: LdapUrl, schema: Schema): string {
 }
 
 function normalDescription(description: string, schema: Schema): string {
-  return [schema.canonicalName(description), ...description.toLowerCase().split(';').slice(1).sort()].join(';');
+  return [schema.canonicalName(description), ...optionsOf(description).sort()].join(';');
 }
 
 function normalFilter(filter: Filter, schema: Schema): Filter {

@@ -3,6 +3,7 @@ import { type SecureContext, TLSSocket } from 'node:tls';
 import { Framer } from '../ldap/framing.ts';
 import { type Message, Op } from '../ldap/message.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import { type Deferred, deferred } from '../upstream/deferred.ts';
 import type { CloseReason } from './observer.ts';
 import type { ProxyLimits } from './options.ts';
 import { Outbox } from './outbox.ts';
@@ -28,7 +29,7 @@ export class ClientSocket {
   /** At most one chunk's worth, since reading pauses while any is left. */
   #requests: Message[] = [];
   #taken = 0;
-  #drained: { promise: Promise<void>; resolve: () => void } | undefined;
+  #drained: Deferred | undefined;
   /** Times are those of sweeps, so that no clock is read for a message. */
   #stalledSince: number | undefined;
   #quietSince: number | undefined;
@@ -82,13 +83,7 @@ export class ClientSocket {
 
   backlog(): Promise<void> | undefined {
     if (!this.output.isCongested) return undefined;
-    if (!this.#drained) {
-      let resolve = (): void => {};
-      const promise = new Promise<void>((settle) => {
-        resolve = settle;
-      });
-      this.#drained = { promise, resolve };
-    }
+    this.#drained ??= deferred();
     return this.#drained.promise;
   }
 

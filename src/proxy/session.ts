@@ -2,7 +2,7 @@ import { malformed } from '../ldap/ber.ts';
 import { type Message, responseTagOf } from '../ldap/message.ts';
 import type { Dispatcher, Handler } from '../ldap/operation.ts';
 import { decodeAbandonRequest, decodeBindRequest, ExtendedOid, type ExtendedRequest } from '../ldap/requests.ts';
-import { LdapError, ResultCode } from '../ldap/result.ts';
+import { LdapError, ResultCode, shuttingDown } from '../ldap/result.ts';
 import { cancelIdOf, withCancelId } from './cancel.ts';
 import { FIRST_OWN_ID } from './directory-link.ts';
 import { HandledOperation } from './handled-operation.ts';
@@ -115,7 +115,7 @@ export class Session {
 
   #refusal(): Refusal | undefined {
     if (this.isDraining) {
-      return { reason: 'shutdown', error: new LdapError(ResultCode.unavailable, 'the proxy is shutting down') };
+      return { reason: 'shutdown', error: shuttingDown() };
     }
     if (this.#operations.size < this.#maxOutstanding) return undefined;
     const message = `the connection has reached its limit of ${this.#maxOutstanding} outstanding operations`;

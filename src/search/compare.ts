@@ -1,12 +1,12 @@
 import type { MemberOfType } from '../groups/member-of.ts';
 import type { Vertex } from '../groups/vertex.ts';
 import type { MemberAttribute } from '../groups/vocabulary.ts';
-import { searchEntries } from '../ldap/channel.ts';
+import { probeEntry } from '../ldap/channel.ts';
 import { type Control, ControlOid } from '../ldap/controls.ts';
 import type { DnKey } from '../ldap/dn.ts';
 import { Op } from '../ldap/message.ts';
 import type { ClientOperation } from '../ldap/operation.ts';
-import { type CompareRequest, NO_ATTRIBUTES } from '../ldap/requests.ts';
+import type { CompareRequest } from '../ldap/requests.ts';
 import { encodeResult, resultCodeOf } from '../ldap/responses.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import { anyReadableEntry } from './finder.ts';
@@ -67,8 +67,7 @@ export class ComputedCompare {
   /** Reads the entry as the client, with the client's controls. Returns its DN. */
   async #requireEntry(): Promise<string> {
     const filter = anyReadableEntry(this.#view.graph.capabilities);
-    const read = { baseObject: this.#request.dn, scope: 'base', filter, attributes: NO_ATTRIBUTES } as const;
-    const { entries, result } = await searchEntries(this.#operation, read, this.#controls);
+    const { entries, result } = await probeEntry(this.#operation, this.#request.dn, filter, this.#controls);
     if (result.code !== ResultCode.success) throw LdapError.from(result);
     if (!entries[0]) throw new LdapError(ResultCode.noSuchObject, '');
     return entries[0].dn;

@@ -1,10 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { Capabilities, UniqueId } from '../ldap/capabilities.ts';
-import { type Channel, readEntryAt, searchEntries } from '../ldap/channel.ts';
+import { type Channel, probeEntry, readEntryAt } from '../ldap/channel.ts';
 import { ControlOid } from '../ldap/controls.ts';
 import { type Entry, textsOf, valuesOf } from '../ldap/entry.ts';
 import { ANY_ENTRY, equality } from '../ldap/filter.ts';
-import { NO_ATTRIBUTES } from '../ldap/requests.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import { Schema } from '../ldap/schema.ts';
 
@@ -47,8 +46,7 @@ const TRAITS: Readonly<Record<Exclude<Product, 'unknown'>, Traits>> = {
 
 /** Resolves if the server is answering, even with a refusal. */
 export async function ping(channel: Channel): Promise<void> {
-  const request = { baseObject: '', scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES } as const;
-  const { result } = await searchEntries(channel, request);
+  const { result } = await probeEntry(channel, '', ANY_ENTRY);
   if (result.code === ResultCode.unavailable || result.code === ResultCode.busy) throw LdapError.from(result);
 }
 
@@ -122,13 +120,7 @@ async function probeTraits(channel: Channel, dn: string | undefined): Promise<Tr
   const attributes = ids.map(({ attribute }) => attribute);
   const entry = dn === undefined ? undefined : await readEntryAt(channel, dn, attributes);
   if (!entry) return { uniqueId: undefined, dnAttribute: undefined };
-  const filter = equality('entryDN', entry.dn);
-  const named = await searchEntries(channel, {
-    baseObject: entry.dn,
-    scope: 'base',
-    filter,
-    attributes: NO_ATTRIBUTES,
-  });
+  const named = await probeEntry(channel, entry.dn, equality('entryDN', entry.dn));
   return { uniqueId: ids.find((id) => id.of(entry)), dnAttribute: named.entries[0] && 'entryDN' };
 }
 

@@ -3,7 +3,7 @@ import type { Logger } from 'pino';
 import type { Capabilities } from '../ldap/capabilities.ts';
 import { encodeSimpleBind } from '../ldap/requests.ts';
 import { decodeResult } from '../ldap/responses.ts';
-import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
+import { LdapError, messageOf, ResultCode, shuttingDown } from '../ldap/result.ts';
 import { Connection } from './connection.ts';
 import { Dialer, type Server, serverAt } from './dialer.ts';
 import { Discovery, ping } from './discovery.ts';
@@ -11,8 +11,6 @@ import type { UpstreamOptions } from './options.ts';
 import { RenewedClient } from './renewed-client.ts';
 import { ServiceClient } from './service-client.ts';
 import { watchedFile } from './watched-file.ts';
-
-export type { UpstreamOptions };
 
 /** The directory: one server at a time out of several, for clients and the service account alike. */
 export class Upstream {
@@ -197,7 +195,7 @@ export class Upstream {
   }
 
   #requireOpen(): void {
-    if (this.#isClosed) throw unavailable('the proxy is shutting down');
+    if (this.#isClosed) throw shuttingDown();
   }
 }
 

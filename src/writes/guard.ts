@@ -5,7 +5,7 @@ import type { Vertex } from '../groups/vertex.ts';
 import { Attributes } from '../groups/vocabulary.ts';
 import { type DnKey, splitOptionalUid } from '../ldap/dn.ts';
 import { attribute } from '../ldap/entry.ts';
-import type { AddRequest, Modification, WriteRequest } from '../ldap/requests.ts';
+import { type AddRequest, modificationsOf, type WriteRequest } from '../ldap/requests.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import { quote } from '../ldap/text.ts';
 import { memberAttributeOf } from '../search/member-view.ts';
@@ -109,11 +109,6 @@ export class GroupGuard {
       .filter(({ type }) => this.#model.schema.canonicalName(type) === name.toLowerCase())
       .flatMap(({ values }) => values.map(String));
   }
-}
-
-function modificationsOf(request: WriteRequest): readonly Modification[] {
-  if (request.type === 'add') return request.attributes.map((each) => ({ operation: 'add', attribute: each }));
-  return request.type === 'modify' ? request.modifications : [];
 }
 
 function violation(message: string): LdapError {

@@ -1,7 +1,7 @@
 import type { Capabilities } from '../ldap/capabilities.ts';
-import { type Channel, searchEntries } from '../ldap/channel.ts';
+import { type Channel, probeEntry } from '../ldap/channel.ts';
 import { authorizationControls, type Control, ControlOid } from '../ldap/controls.ts';
-import { encodeWriteRequest, NO_ATTRIBUTES, type WriteRequest } from '../ldap/requests.ts';
+import { encodeWriteRequest, type WriteRequest } from '../ldap/requests.ts';
 import { decodeResult } from '../ldap/responses.ts';
 import { type LdapResult, ResultCode } from '../ldap/result.ts';
 import { anyReadableEntry } from '../search/finder.ts';
@@ -34,8 +34,7 @@ export async function discreetRefusal(
   }
   if (request.type === 'add') return refusal;
   const filter = anyReadableEntry(capabilities);
-  const read = { baseObject: request.dn, scope: 'base', filter, attributes: NO_ATTRIBUTES } as const;
-  const { entries, result } = await searchEntries(client, read, authorization);
+  const { entries, result } = await probeEntry(client, request.dn, filter, authorization);
   if (result.code !== ResultCode.success) return result;
   return entries.length > 0 ? refusal : { code: ResultCode.noSuchObject };
 }

@@ -6,7 +6,7 @@ import { search } from '../../src/demo/reads.ts';
 import type { Store } from '../../src/demo/store.ts';
 import { attribute } from '../../src/ldap/entry.ts';
 import { parseFilter } from '../../src/ldap/filter-string.ts';
-import { formatEntry } from '../../src/ldap/ldif-format.ts';
+import { formatEntry } from '../support/encode.ts';
 import { scratchFolder } from '../support/processes.ts';
 
 const SAMPLE = readFileSync(new URL('../../src/demo/sample.ldif', import.meta.url), 'utf8');

@@ -8,6 +8,7 @@ import { Framer } from '../../src/ldap/framing.ts';
 import { encodeMessage, Message, Op } from '../../src/ldap/message.ts';
 import * as requests from '../../src/ldap/requests.ts';
 import * as responses from '../../src/ldap/responses.ts';
+import { encodeCompareRequest } from '../support/encode.ts';
 import * as some from './arbitraries.ts';
 import { damaged, optional, unlessRefused } from './arbitraries.ts';
 import { forAll } from './runs.ts';
@@ -28,7 +29,7 @@ const CODECS = Object.entries({
   write: codec(some.writeRequest, requests.encodeWriteRequest, requests.decodeWriteRequest),
   compare: codec(
     fc.record({ dn: some.text, attribute: some.text, value: some.bytes }),
-    requests.encodeCompareRequest,
+    encodeCompareRequest,
     requests.decodeCompareRequest,
   ),
   bind: codec(

@@ -1,8 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { attribute } from '../../src/ldap/entry.ts';
 import { parseLdif, parseLdifEntries } from '../../src/ldap/ldif.ts';
-import { formatEntry, formatModify } from '../../src/ldap/ldif-format.ts';
+import { formatModify } from '../../src/ldap/ldif-format.ts';
 import { decodeText } from '../../src/ldap/text.ts';
+import { formatEntry } from '../support/encode.ts';
 
 const TEXT =
   'version: 1\n# a comment\n that goes on\ndn:: Y249Wm/Dqw==\ncn: Zo\n ë\nsn:\nCN:  two\n  \n words\n \ndn: o=b\no: b';

@@ -1,8 +1,9 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { encodeMessage } from '../../src/ldap/message.ts';
-import { encodeCompareRequest, UNBIND_REQUEST } from '../../src/ldap/requests.ts';
+import { UNBIND_REQUEST } from '../../src/ldap/requests.ts';
 import { noticeOfDisconnection } from '../../src/proxy/notice.ts';
 import { change, withClient } from '../support/client.ts';
+import { encodeCompareRequest } from '../support/encode.ts';
 import { isListening } from '../support/ports.ts';
 import { SUFFIX, startSlapd, type TestDirectory } from '../support/slapd.ts';
 import { eventually } from '../support/wait.ts';

@@ -8,17 +8,19 @@ import { encodeMessage, MAX_MESSAGE_ID, type Message, Op } from '../../src/ldap/
 import {
   ExtendedOid,
   encodeAbandonRequest,
-  encodeCompareRequest,
   encodeExtendedRequest,
   encodeWriteRequest as write,
 } from '../../src/ldap/requests.ts';
 import { decodeEntry } from '../../src/ldap/responses.ts';
+import { encodeCompareRequest } from '../support/encode.ts';
 import { ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
 import { startTestProxy } from '../support/proxy.ts';
 import { PEOPLE, SUFFIX, startSlapd, type TestDirectory } from '../support/slapd.ts';
 import { eventually } from '../support/wait.ts';
 import { ANN, COMPANY, person, STAFF } from './setup.ts';
 import { bind, cancel, codeOf, dnsIn, search, WHO_AM_I, Wire } from './wire.ts';
+
+const POST_READ = '1.3.6.1.1.13.2';
 
 const EVERY_BYTE = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte));
 const ZOE = `cn=Zoë 山田,${PEOPLE}`;
@@ -129,7 +131,7 @@ const CONVERSATIONS: Record<string, Step[]> = {
         dn: NEW,
         modifications: [{ operation: 'add', attribute: attribute('jpegPhoto', EVERY_BYTE) }],
       }),
-      control(ControlOid.postRead, true, sequence(octetString('jpegPhoto'))),
+      control(POST_READ, true, sequence(octetString('jpegPhoto'))),
     ],
     [68, write({ type: 'modifyDn', dn: NEW, newRdn: 'uid=ann', deleteOldRdn: false })],
     [0, write({ type: 'modifyDn', dn: NEW, newRdn: 'cn=ß', deleteOldRdn: true, newSuperior: SUFFIX })],

@@ -2,8 +2,9 @@ import { pino } from 'pino';
 import { onTestFinished } from 'vitest';
 import { ANY_ENTRY } from '../../src/ldap/filter.ts';
 import type { SearchRequest } from '../../src/ldap/requests.ts';
+import type { UpstreamOptions } from '../../src/upstream/options.ts';
 import type { ServiceClient } from '../../src/upstream/service-client.ts';
-import { Upstream, type UpstreamOptions } from '../../src/upstream/upstream.ts';
+import { Upstream } from '../../src/upstream/upstream.ts';
 import { PEOPLE, type TestDirectory } from '../support/directory.ts';
 
 export const silent = pino({ level: 'silent' });
