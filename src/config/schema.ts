@@ -1,16 +1,8 @@
+import { PLUGIN_TYPES } from '../integrity/options.ts';
 import { MAX_FILTER_DEPTH } from '../ldap/filter.ts';
 import { adminAddress, serverUrl } from './addresses.ts';
 import { choice, count, duration, flag, keys, list, MAY_BE_EMPTY, secret, size, text } from './fields.ts';
 import { attributeName, dn, filterCriterion, memberUrl } from './ldap-fields.ts';
-
-const PLUGIN_TYPES = [
-  'postoperationdelete',
-  'postoperationmodifydn',
-  'subordinatemodifydn',
-  'subordinatedelete',
-  'preoperationadd',
-  'preoperationmodify',
-] as const;
 
 export const MAINTAINED_BY_DEFAULT = ['member', 'uniqueMember'];
 
@@ -52,7 +44,7 @@ const upstream = keys({
   'change-feed': choice(['auto', 'syncrepl', 'persistent-search', 'poll'])
     .prefault('auto')
     .describe('How the proxy learns of writes that bypass it.'),
-  'poll-interval': duration().prefault('5s').describe('Time between polls, when polling.'),
+  'poll-interval': duration().prefault('5s').describe('Time between polls, or between heartbeats on a pushed feed.'),
   'max-staleness': duration()
     .prefault('60s')
     .describe('Computed requests get result 52 once the groups have gone unconfirmed for this long.'),
