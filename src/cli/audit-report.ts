@@ -1,5 +1,5 @@
 import type { Finding } from '../integrity/audit.ts';
-import { counted, printable } from './output.ts';
+import { counted, jsonText, printable } from './output.ts';
 
 export const AUDIT_FORMATS = ['text', 'json', 'ldif'] as const;
 
@@ -17,7 +17,7 @@ export function formatAudit(report: AuditReport, format: AuditFormat): string {
   const { entries, references, findings, repairs } = report;
   switch (format) {
     case 'json':
-      return `${JSON.stringify({ entries, references, findings, repair: repairs.join('') }, undefined, 2)}\n`;
+      return jsonText({ entries, references, findings, repair: repairs.join('') });
     case 'ldif': {
       const comments = [summaryOf(report), ...findings.map(lineOf)].map((line) => `# ${line}\n`);
       return `${comments.join('')}\n${repairs.join('')}`;

@@ -13,11 +13,15 @@ export function printLines(lines: Iterable<string>): void {
 }
 
 export function printJson(value: unknown): void {
+  process.stdout.write(jsonText(value));
+}
+
+export function jsonText(value: unknown): string {
   // JSON escapes only the first 32 characters by itself, so a newline that is left is layout.
   const json = JSON.stringify(value, undefined, 2).replace(STEERING, (char) =>
     char === '\n' ? char : `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
-  process.stdout.write(`${json}\n`);
+  return `${json}\n`;
 }
 
 export function counted(count: number, noun: string, plural = `${noun}s`): string {

@@ -16,7 +16,7 @@ import { LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
 import { carriedControls, requireApplicable } from './carried-controls.ts';
 import type { Cursor, Cursors } from './cursors.ts';
 import type { Decorator } from './decorator.ts';
-import { CHUNK, Execution, type ExecutionContext, SUCCESS } from './execution.ts';
+import { Execution, type ExecutionContext, SUCCESS } from './execution.ts';
 import { isCutShort } from './finder.ts';
 import type { Condition } from './literals.ts';
 import type { MemberView } from './member-view.ts';
@@ -167,7 +167,7 @@ export class ComputedSearch {
     const { candidates, result, controls } = cursor;
     for (let least = LEAST_CHUNK; cursor.position < candidates.length; least *= 2) {
       await this.#pace();
-      const size = Math.min(CHUNK, Math.max(least, this.#room + 1));
+      const size = Math.min(this.#execution.chunkSize, Math.max(least, this.#room + 1));
       const chunk = candidates.slice(cursor.position, cursor.position + size);
       const matches: ({ entry: Message; key: DnKey } | undefined)[] = Array.from(chunk, () => undefined);
       await this.#execution.fetch(chunk, (entry, key, index) => {

@@ -9,7 +9,7 @@ import { type Message, Op } from '../ldap/message.ts';
 import { encodeSearchRequest } from '../ldap/requests.ts';
 import { decodeResult, entryDnOf, resultCodeOf } from '../ldap/responses.ts';
 import { LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
-import { anyReadableEntry, Finder, type Frame, isCutShort } from './finder.ts';
+import { anyReadableEntry, Finder, type Frame, isCutShort, NAMES_PER_SEARCH } from './finder.ts';
 import { type Condition, Subject } from './literals.ts';
 import type { MemberView } from './member-view.ts';
 import type { Plan } from './plan.ts';
@@ -41,8 +41,11 @@ export interface Sifted {
 }
 
 export const SUCCESS: LdapResult = { code: ResultCode.success };
-/** Candidates that are asked for at one time. */
-export const CHUNK = 400;
+/**
+ * What is asked for at one time. It should fit in the sockets' buffers, since each request that a slow client holds up
+ * keeps one of the directory's threads waiting.
+ */
+const CHUNK = { mostEntries: 400, bytes: 256 * 1024 } as const;
 const UPSTREAM_PAGE = 500;
 /** Each takes a bit for every name in the graph. */
 const MAX_KEPT_BOUNDS = 4;
@@ -56,12 +59,19 @@ export class Execution {
   /** What a sieve has returned, kept only where something may return it again. */
   #seen: Set<DnKey | undefined> | undefined;
   readonly #undecided: string[] = [];
+  #largestEntry = 0;
 
   constructor(context: ExecutionContext, frame: Frame) {
     const { channel, view, controls, onReference } = context;
     this.#context = context;
     this.#frame = frame;
     this.finder = new Finder(channel, view.graph.capabilities, frame, controls, onReference);
+  }
+
+  /** How many candidates to fetch next: one request's worth, unless entries have proved small. */
+  get chunkSize(): number {
+    const fitting = this.#largestEntry > 0 ? Math.floor(CHUNK.bytes / this.#largestEntry) : 0;
+    return Math.max(NAMES_PER_SEARCH, Math.min(CHUNK.mostEntries, fitting));
   }
 
   /** Runs the plan's own searches. With `mayPage`, one that the directory cuts short is repeated in pages. */
@@ -118,7 +128,10 @@ export class Execution {
       return byResidual;
     });
     const finding = [...classes].map(({ residual, items }) =>
-      this.finder.find(items, filterOf(residual), (entry, { key, index }) => onMatch(entry, key, index)),
+      this.finder.find(items, filterOf(residual), (entry, { key, index }) => {
+        this.#largestEntry = Math.max(this.#largestEntry, entry.end - entry.start);
+        onMatch(entry, key, index);
+      }),
     );
     // A long run of candidates that the graph alone rejects must not hold up other clients.
     await (finding.length > 0 ? Promise.all(finding) : nextTurn());
@@ -127,9 +140,11 @@ export class Execution {
   /** Finds every match. `pace` is awaited between chunks. */
   async run(onMatch: OnMatch, pace: () => Promise<void> | undefined, mayPage = false): Promise<LdapResult> {
     const { candidates, result } = await this.sift(onMatch, mayPage);
-    for (let at = 0; at < candidates.length; at += CHUNK) {
+    for (let at = 0; at < candidates.length; ) {
       await pace();
-      await this.fetch(candidates.slice(at, at + CHUNK), onMatch);
+      const chunk = candidates.slice(at, at + this.chunkSize);
+      await this.fetch(chunk, onMatch);
+      at += chunk.length;
     }
     if (!this.finder.isBaseAccepted) await this.finder.requireBase();
     return result;

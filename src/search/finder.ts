@@ -19,7 +19,7 @@ export type OnFound<T> = (entry: Message, named: T) => void;
 export type Frame = Omit<SearchRequest, 'filter'>;
 
 /** OpenLDAP's time for an OR grows with the square of its terms. */
-const NAMES_PER_SEARCH = 50;
+export const NAMES_PER_SEARCH = 50;
 /** So few are read one by one, which leaves no doubt about those that do not come. */
 const FEW = 4;
 
