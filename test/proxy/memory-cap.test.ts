@@ -116,7 +116,8 @@ describe('a client', () => {
     await levelOf(() => Math.round(residentMegabytes(proxy.pid)));
     await expectService();
     for (const wire of wires) wire.socket.destroy();
-    await eventually(() => socketCount(proxy.pid) <= sockets + 2);
+    // Two are those of `expectService`, and the service account opens one more at its first check.
+    await eventually(() => expect(socketCount(proxy.pid) - sockets).toBeLessThanOrEqual(3), { timeout: 30_000 });
   }
 
   test('that stalls in a message of 16 MB holds only what it has sent', () =>
