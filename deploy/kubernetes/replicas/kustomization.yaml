@@ -13,5 +13,5 @@ configMapGenerator:
       - proxy.yaml
 images:
   - name: ldap-group-proxy
-    newName: registry.example.com/ldap-group-proxy
+    newName: example.com/ldap-group-proxy
     newTag: 0.1.0

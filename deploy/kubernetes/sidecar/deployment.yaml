@@ -57,7 +57,7 @@ spec:
               readOnly: true
       containers:
         - name: app
-          image: registry.example.com/example-app:1.0.0
+          image: example.com/example-app:1.0.0
           env:
             - name: LDAP_URL
               value: ldap://127.0.0.1:1389
