@@ -47,6 +47,7 @@ const site = sharedDirectory({
     ldifOf(`cn=outside,${SUFFIX}`, { objectClass: 'groupOfNames', cn: 'outside', member: person('dee') }),
   ].join(''),
   deref: true,
+  syncprov: true,
 });
 
 const read = async (url: string, dn: string, ...args: string[]) =>
@@ -216,4 +217,18 @@ test('the root DSE and the subschema tell what works through the proxy', async (
   );
   expect(types).toHaveLength(3);
   expect(types.join()).toContain("( 1.3.6.1.4.1.42.2.27.9.1.792 NAME 'isMemberOf'");
+});
+
+test('a replication search gets stored data only', async () => {
+  const { url } = await site.proxy();
+  const values = await read(url, group('mirror'), '-E', 'sync=ro', '(cn=*)', 'member', 'isMemberOf');
+  expect(values.filter((line) => /^\w*member\w*:/i.test(line))).toEqual(['member: cn=empty-membership-placeholder']);
+});
+
+test('critical matched values get 12 on computed values only', async () => {
+  const { url } = await site.proxy();
+  const codeOf = async (cn: string, attribute: string) =>
+    (await ldapsearch(url, ['-b', group(cn), '-E', '!mv=(member=*)', '(cn=*)', attribute])).code;
+  expect([await codeOf('mirror', 'member'), await codeOf('team', 'isMemberOf')]).toEqual([12, 12]);
+  expect(await codeOf('team', 'member')).toBe(0);
 });

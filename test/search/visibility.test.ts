@@ -18,6 +18,7 @@ import {
 } from '../support/company.ts';
 import { ldapsearch } from '../support/ldap-tools.ts';
 import { GROUPS, PEOPLE, SUFFIX } from '../support/slapd.ts';
+import { eventually } from '../support/wait.ts';
 
 const CROWD = numbered('p', 300);
 const LAST_FIVE = CROWD.slice(-5);
@@ -212,4 +213,17 @@ test('a refusal that lasts only until a password is changed is not remembered', 
   expect(await resultOf(found(before, inGroup('team')))).toBe(50);
   await before.modify(person('dee'), change('replace', 'userPassword', 'new'));
   expect(await found(await own.clientOf(url, { dn: person('dee'), password: 'new' }), inGroup('team'))).toEqual(['cy']);
+});
+
+test('a right that is taken away lasts no longer than the cache', async () => {
+  const access = [
+    'to attrs=userPassword by anonymous auth',
+    `to dn.exact="${group('team')}" by group.exact="${group('readers')}" read by * none`,
+    'to * by users read',
+  ];
+  const own = await ownDirectory({ ldif: COMPANY + staticLdif('readers', [person('dee')]), access });
+  const brief = await own.client({ groups: { visibilityCacheTime: '100ms' } }, login('dee'));
+  expect(await groupsOf(brief, 'cy')).toEqual(['staff', 'team']);
+  await (await own.direct()).modify(group('readers'), change('replace', 'member', person('bob')));
+  await eventually(async () => expect(await groupsOf(brief, 'cy')).toEqual(['staff']), { timeout: 20_000 });
 });
