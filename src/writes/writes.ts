@@ -22,7 +22,7 @@ import type { Visibility } from '../search/visibility.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { groupChangeOf } from './group-change.ts';
 import { GroupGuard, refuseMemberOf, type VisibleTo } from './guard.ts';
-import { discreetRefusal } from './refusal.ts';
+import { discreetRefusal, refuseNoOpAdd } from './refusal.ts';
 import { Transactions, transactionsRefused } from './transactions.ts';
 
 export interface WritesContext {
@@ -108,6 +108,7 @@ export class Writes {
     const { request, controls, channel, integrity } = write;
     const { graphs, upstream } = this.#context;
     const model = graphs.peek()?.model ?? this.#context.model();
+    refuseNoOpAdd(request, controls, model.capabilities);
     refuseMemberOf(request, model);
     const change = await groupChangeOf(request, model, {
       known: (key) => graphs.peek()?.vertexAt(key)?.group,
