@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { attribute } from '../src/ldap/entry.ts';
-import { equality } from '../src/ldap/filter.ts';
-import { encodeSearchRequest, renameRequest } from '../src/ldap/requests.ts';
+import { equality } from '../src/ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../src/ldap/result.ts';
+import { encodeSearchRequest, renameRequest } from '../src/ldap/wire/requests.ts';
 import { GROUPS, PEOPLE, type TestDirectory } from '../test/support/directory.ts';
 import { Client } from './client.ts';
 import { BIG_GROUP, type Company, LOGIN_GROUP, personDn, USER } from './company.ts';

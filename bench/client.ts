@@ -2,9 +2,14 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { readEntryAt } from '../src/ldap/channel.ts';
 import { attribute, textsOf } from '../src/ldap/entry.ts';
-import { encodeSimpleBind, encodeWriteRequest, type Modification, type WriteRequest } from '../src/ldap/requests.ts';
-import { decodeResult } from '../src/ldap/responses.ts';
 import { LdapError } from '../src/ldap/result.ts';
+import {
+  encodeSimpleBind,
+  encodeWriteRequest,
+  type Modification,
+  type WriteRequest,
+} from '../src/ldap/wire/requests.ts';
+import { decodeResult } from '../src/ldap/wire/responses.ts';
 import { Connection } from '../src/upstream/connection.ts';
 import type { Credentials } from '../test/support/directory.ts';
 

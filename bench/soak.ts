@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Command } from 'commander';
 import { searchEntries } from '../src/ldap/channel.ts';
 import { textsOf } from '../src/ldap/entry.ts';
-import { ANY_ENTRY } from '../src/ldap/filter.ts';
+import { ANY_ENTRY } from '../src/ldap/filter/filter.ts';
 import { residentMegabytes, socketCount } from '../test/proxy/usage.ts';
 import { SUFFIX } from '../test/support/directory.ts';
 import { eventually } from '../test/support/wait.ts';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ANY_ENTRY, equality } from '../../src/ldap/filter.ts';
-import { encodeSearchRequest } from '../../src/ldap/requests.ts';
+import { ANY_ENTRY, equality } from '../../src/ldap/filter/filter.ts';
+import { encodeSearchRequest } from '../../src/ldap/wire/requests.ts';
 import { residentMegabytes } from '../../test/proxy/usage.ts';
 import { PEOPLE } from '../../test/support/directory.ts';
 import { Client } from '../client.ts';

@@ -1,5 +1,5 @@
 import { Counter, Gauge, Registry } from 'prom-client';
-import type { FeedName, FeedObserver } from '../feed/feed.ts';
+import type { FeedName, FeedObserver } from '../feed/sources/feed.ts';
 import type { IntegrityObserver } from '../integrity/observer.ts';
 import type { CloseReason, OperationType, ProxyObserver, RefusalReason, Route } from '../proxy/observer.ts';
 import type { PlanKind, SearchObserver } from '../search/observer.ts';

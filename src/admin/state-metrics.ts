@@ -1,6 +1,6 @@
 import { Gauge, type Registry } from 'prom-client';
 import type { Follower } from '../feed/follower.ts';
-import type { GroupGraph } from '../groups/graph.ts';
+import type { GroupGraph } from '../groups/graph/graph.ts';
 import type { Integrity } from '../integrity/integrity.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 

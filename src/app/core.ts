@@ -1,14 +1,14 @@
 import type { Logger } from 'pino';
+import { Visibility } from '../access/visibility.ts';
 import type { Settings } from '../config/settings.ts';
-import type { FeedObserver } from '../feed/feed.ts';
 import { Follower } from '../feed/follower.ts';
-import { acquireKinds } from '../groups/kinds.ts';
+import type { FeedObserver } from '../feed/sources/feed.ts';
+import { acquireKinds } from '../groups/kinds/registry.ts';
 import { type GraphSetup, GroupModel } from '../groups/model.ts';
 import { Integrity } from '../integrity/integrity.ts';
 import type { IntegrityObserver } from '../integrity/observer.ts';
 import type { SearchObserver } from '../search/observer.ts';
 import { readAsService } from '../search/service-read.ts';
-import { Visibility } from '../search/visibility.ts';
 import { Upstream } from '../upstream/upstream.ts';
 import { Writes } from '../writes/writes.ts';
 import { unknownServer } from './unknown-server.ts';

@@ -1,7 +1,7 @@
 import { type Logger, pino } from 'pino';
 import type { Settings } from '../config/settings.ts';
-import type { GroupGraph } from '../groups/graph.ts';
-import type { Group } from '../groups/group.ts';
+import type { GroupGraph } from '../groups/graph/graph.ts';
+import type { Group } from '../groups/kinds/group.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Core } from './core.ts';
 
@@ -45,7 +45,7 @@ export async function openDirectory(settings: Settings, { logger }: DirectoryOpt
     getGroups: () => follower.current().groups(),
     getGroupsOf(dn: string): Group[] {
       const graph = follower.current();
-      return graph.membershipsOf(graph.names.find(graph.schema.dnKey(dn))).all.map(({ group }) => group);
+      return graph.membershipsOf(graph.dnTable.find(graph.schema.dnKey(dn))).all.map(({ group }) => group);
     },
     close,
   };

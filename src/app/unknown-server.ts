@@ -1,5 +1,5 @@
 import type { Capabilities } from '../ldap/capabilities.ts';
-import { Schema } from '../ldap/schema.ts';
+import { Schema } from '../ldap/schema/schema.ts';
 
 /** What is assumed of a directory until the service account has reached it. */
 export function unknownServer(): Capabilities {

@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { loadSettings } from '../config/load.ts';
 import { explainMembership, membershipSteps } from '../groups/explain.ts';
-import type { GroupGraph } from '../groups/graph.ts';
+import type { GroupGraph } from '../groups/graph/graph.ts';
 import { withDirectory } from './directory.ts';
 import { diagramLines, explanationDiagramLines } from './explain/mermaid.ts';
 import { explanationLines, treeLines } from './explain/text.ts';

@@ -1,11 +1,11 @@
 import type { OpenDirectory } from '../app/directory.ts';
 import { type Base, covers } from '../groups/bases.ts';
-import type { GroupGraph } from '../groups/graph.ts';
-import { equality, type Filter, itemsOf } from '../ldap/filter.ts';
-import { parseFilter } from '../ldap/filter-string.ts';
-import { NO_ATTRIBUTES } from '../ldap/requests.ts';
+import type { GroupGraph } from '../groups/graph/graph.ts';
+import { equality, type Filter, itemsOf } from '../ldap/filter/filter.ts';
+import { parseFilter } from '../ldap/filter/filter-string.ts';
 import { messageOf } from '../ldap/result.ts';
 import { quote } from '../ldap/text.ts';
+import { NO_ATTRIBUTES } from '../ldap/wire/requests.ts';
 import { printable } from './output.ts';
 
 /** What a bare name may be, in the order tried. */
@@ -26,7 +26,7 @@ export async function findEntry(directory: OpenDirectory, text: string): Promise
   const service = await directory.upstream.service();
   const entry = key && (await service.read(text, NO_ATTRIBUTES));
   if (entry) return { dn: entry.dn, exists: true };
-  if (key && graph.membershipsOf(graph.names.find(key)).all.length > 0) return { dn: text, exists: false };
+  if (key && graph.membershipsOf(graph.dnTable.find(key)).all.length > 0) return { dn: text, exists: false };
   if (key && covers(graph.model.bases.namingContexts, key)) {
     throw new Error(`${printable(text)} does not exist, or is hidden from the service account`);
   }

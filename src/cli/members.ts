@@ -35,13 +35,13 @@ async function members(groupText: string, { config, format, direct }: Options): 
     const graph = directory.graph();
     const vertex = graph.vertexAt(graph.schema.dnKey(dn));
     if (!vertex) throw new Error(printable(explainMembership(graph, dn, dn).reasons.join()));
-    const names = graph.membersOf(vertex, direct ? 'direct' : 'nested');
-    const dns = names.map((name) => graph.names.dnOf(name)).sort();
+    const dnIds = graph.membersOf(vertex, direct ? 'direct' : 'nested');
+    const dns = dnIds.map((dnId) => graph.dnTable.dnOf(dnId)).sort();
     if (format === 'json') printJson(dns);
     else printLines(dns);
 
     // A list that is longer or shorter than it should be must not pass for right.
-    const keys = names.map((name) => graph.names.keyOf(name));
+    const keys = dnIds.map((dnId) => graph.dnTable.keyOf(dnId));
     const dangling = keys.filter((key) => covers(graph.model.bases.watched, key) && !graph.hasEntry(key)).length;
     if (dangling > 0) console.error(`No entry exists for ${counted(dangling, 'listed DN')}; audit names them.`);
     const groups = new Set([vertex]);

@@ -1,5 +1,5 @@
 import { parseDn } from '../ldap/dn.ts';
-import { parseFilter } from '../ldap/filter-string.ts';
+import { parseFilter } from '../ldap/filter/filter-string.ts';
 import { isOid } from '../ldap/text.ts';
 import { LdapUrl } from '../ldap/url.ts';
 import { expected, type Field, text } from './fields.ts';

@@ -1,5 +1,5 @@
 import { PLUGIN_TYPES } from '../integrity/options.ts';
-import { MAX_FILTER_DEPTH } from '../ldap/filter.ts';
+import { MAX_FILTER_DEPTH } from '../ldap/filter/filter.ts';
 import { adminAddress, serverUrl } from './addresses.ts';
 import { choice, count, duration, flag, keys, list, MAY_BE_EMPTY, secret, size, text } from './fields.ts';
 import { attributeName, dn, filterCriterion, memberUrl } from './ldap-fields.ts';

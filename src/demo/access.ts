@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { objectionTo } from '../groups/url-policy.ts';
+import { objectionTo } from '../groups/urls/url-policy.ts';
 import { type Attribute, type Entry, valuesOf } from '../ldap/entry.ts';
-import type { BindRequest } from '../ldap/requests.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
-import type { Schema } from '../ldap/schema.ts';
+import type { Schema } from '../ldap/schema/schema.ts';
+import type { BindRequest } from '../ldap/wire/requests.ts';
 import type { Store } from './store.ts';
 
 const HASHED = /^\{S?SHA(256|384|512)?\}(.*)$/is;

@@ -1,10 +1,10 @@
-import { optionsOf } from '../ldap/attribute-selector.ts';
 import { parseDn } from '../ldap/dn.ts';
 import { type Attribute, attribute, type Entry, textsOf } from '../ldap/entry.ts';
-import { matchingRule, normalizeValue } from '../ldap/matching-rules.ts';
-import type { Modification } from '../ldap/requests.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
-import type { Schema } from '../ldap/schema.ts';
+import { optionsOf } from '../ldap/schema/attribute-selector.ts';
+import { matchingRule, normalizeValue } from '../ldap/schema/matching-rules.ts';
+import type { Schema } from '../ldap/schema/schema.ts';
+import type { Modification } from '../ldap/wire/requests.ts';
 
 /** The values that an entry's RDN gives it. */
 export function namingAttributes(dn: string): Attribute[] {

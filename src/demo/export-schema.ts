@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type Entry, textsOf } from '../ldap/entry.ts';
-import { Schema } from '../ldap/schema.ts';
-import { BYTES, standardSubschemaWith, TEXT } from '../ldap/standard-schema.ts';
+import { Schema } from '../ldap/schema/schema.ts';
+import { BYTES, standardSubschemaWith, TEXT } from '../ldap/schema/standard-schema.ts';
 import { isOid } from '../ldap/text.ts';
 
 const ENTRY_USN = [

@@ -3,7 +3,7 @@ import { reasonOf } from '../config/load.ts';
 import { type DnKey, formatDn, isWithin, parentDn, parentKey, parseDn, ROOT_KEY, rebaseDn } from '../ldap/dn.ts';
 import { type Attribute, attribute, baseType, type Entry, valuesOf } from '../ldap/entry.ts';
 import { parseLdifEntries } from '../ldap/ldif.ts';
-import { Schema } from '../ldap/schema.ts';
+import { Schema } from '../ldap/schema/schema.ts';
 import { decodeText, quote } from '../ldap/text.ts';
 import { Draft, namingAttributes } from './draft.ts';
 import { subschemaFor } from './export-schema.ts';

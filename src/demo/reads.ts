@@ -1,12 +1,12 @@
-import { attributeSelector } from '../ldap/attribute-selector.ts';
-import { ControlOid, type Page } from '../ldap/controls.ts';
 import { type DnKey, inScope, ROOT_KEY } from '../ldap/dn.ts';
 import { attribute, type Entry } from '../ldap/entry.ts';
-import { filterMatcher } from '../ldap/evaluate.ts';
-import { equality, type Filter, present } from '../ldap/filter.ts';
-import { type CompareRequest, ExtendedOid, type SearchRequest } from '../ldap/requests.ts';
+import { filterMatcher } from '../ldap/filter/evaluate.ts';
+import { equality, type Filter, present } from '../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
-import type { Schema } from '../ldap/schema.ts';
+import { attributeSelector } from '../ldap/schema/attribute-selector.ts';
+import type { Schema } from '../ldap/schema/schema.ts';
+import { ControlOid, type Page } from '../ldap/wire/controls.ts';
+import { type CompareRequest, ExtendedOid, type SearchRequest } from '../ldap/wire/requests.ts';
 import { type Identity, viewOf } from './access.ts';
 import type { Store, StoredEntry } from './store.ts';
 

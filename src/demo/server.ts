@@ -1,10 +1,10 @@
 import { type EventEmitter, once } from 'node:events';
 import type { Socket } from 'node:net';
 import type { Server, ServerOptions } from 'ldapjs';
-import { Framer } from '../ldap/framing.ts';
-import { type Message, Op, responseTagOf } from '../ldap/message.ts';
+import { Framer } from '../ldap/wire/framing.ts';
+import { type Message, Op, responseTagOf } from '../ldap/wire/message.ts';
 import type { Credentials } from './access.ts';
-import { Session } from './session.ts';
+import { DemoSession } from './session.ts';
 import type { Store } from './store.ts';
 
 const LARGEST_REQUEST = 32 * 2 ** 20;
@@ -20,12 +20,12 @@ export interface EmbeddedDirectory {
 // What ldapjs documents, or sets on a socket, but leaves out of its types.
 type RoutingServer = Server & { newConnection(socket: Socket): void };
 type RoutingOptions = ServerOptions & { connectionRouter(socket: Socket): void };
-type Connection = Socket & { readonly parser: EventEmitter & { write(chunk: Buffer): boolean } };
+type LdapjsSocket = Socket & { readonly parser: EventEmitter & { write(chunk: Buffer): boolean } };
 
 interface RoutedRequest {
-  readonly connection: Connection;
+  readonly connection: LdapjsSocket;
   readonly message: Message;
-  readonly session: Session;
+  readonly session: DemoSession;
 }
 
 /** Serves the store on a free port of the loopback address. */
@@ -36,7 +36,7 @@ export async function serveDirectory(store: Store, admin: Credentials): Promise<
     connectionRouter(socket) {
       sockets.add(socket.setNoDelay().on('close', () => sockets.delete(socket)));
       server.newConnection(socket);
-      replaceDecoder(socket as Connection, new Session(store, admin));
+      replaceDecoder(socket as LdapjsSocket, new DemoSession(store, admin));
     },
   };
   const server = ldapjs.createServer(options) as RoutingServer;
@@ -64,7 +64,7 @@ function answer({ connection, message, session }: RoutedRequest): void {
  * ldapjs's decoder garbles binary values, and hangs up on legal requests: `(cn=)`, an OID for an attribute, the
  * subordinates scope. So ldapjs routes a stand-in with empty names, which carries the request's own bytes.
  */
-function replaceDecoder(connection: Connection, session: Session): void {
+function replaceDecoder(connection: LdapjsSocket, session: DemoSession): void {
   const framer = new Framer(LARGEST_REQUEST);
   const route = (message: Message): void => {
     const { id: messageId, tag: protocolOp } = message;

@@ -1,5 +1,6 @@
-import { ControlOid, findControl, pagedResults, pageOf } from '../ldap/controls.ts';
-import { encodeMessage, type Message, Op, responseTagOf } from '../ldap/message.ts';
+import { LdapError, type LdapResult, messageOf, ResultCode } from '../ldap/result.ts';
+import { ControlOid, findControl, pagedResults, pageOf } from '../ldap/wire/controls.ts';
+import { encodeMessage, type Message, Op, responseTagOf } from '../ldap/wire/message.ts';
 import {
   decodeBindRequest,
   decodeCompareRequest,
@@ -7,15 +8,14 @@ import {
   decodeSearchRequest,
   decodeWriteRequest,
   ExtendedOid,
-} from '../ldap/requests.ts';
-import { encodeEntry, encodeExtendedResponse, encodeResult } from '../ldap/responses.ts';
-import { LdapError, type LdapResult, messageOf, ResultCode } from '../ldap/result.ts';
+} from '../ldap/wire/requests.ts';
+import { encodeEntry, encodeExtendedResponse, encodeResult } from '../ldap/wire/responses.ts';
 import { authenticate, type Credentials, type Identity } from './access.ts';
 import { compare, SUPPORTED_CONTROLS, search } from './reads.ts';
 import type { Store } from './store.ts';
 
 /** One connection to the embedded directory. */
-export class Session {
+export class DemoSession {
   readonly #store: Store;
   readonly #admin: Credentials;
   #identity: Identity | undefined;

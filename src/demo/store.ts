@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { type DnKey, depthOf, isWithin, parentKey, parseDn, ROOT_KEY, rebaseDn } from '../ldap/dn.ts';
 import { type Attribute, attribute, type Entry, valuesOf } from '../ldap/entry.ts';
-import { formatTime } from '../ldap/generalized-time.ts';
-import { type AddRequest, type ModifyDnRequest, type ModifyRequest, newDnOf } from '../ldap/requests.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
-import { Schema } from '../ldap/schema.ts';
+import { formatTime } from '../ldap/schema/generalized-time.ts';
+import { Schema } from '../ldap/schema/schema.ts';
 import { quote } from '../ldap/text.ts';
+import { type AddRequest, type ModifyDnRequest, type ModifyRequest, newDnOf } from '../ldap/wire/requests.ts';
 import { Draft, namingAttributes } from './draft.ts';
 
 const MAX_ENTRIES = 500_000;

@@ -1,7 +1,7 @@
 import { Attributes } from '../groups/vocabulary.ts';
 import { type Entry, valuesOf } from '../ldap/entry.ts';
-import { equality } from '../ldap/filter.ts';
-import { formatFilter } from '../ldap/filter-string.ts';
+import { equality } from '../ldap/filter/filter.ts';
+import { formatFilter } from '../ldap/filter/filter-string.ts';
 import type { Demo } from './demo.ts';
 
 /** Something to try, as the words of shell commands. */

@@ -1,17 +1,17 @@
 import type { Logger } from 'pino';
-import type { Change, Departure } from '../groups/directory-reader.ts';
-import type { GroupGraph } from '../groups/graph.ts';
+import { deferred } from '../async/deferred.ts';
+import { Alarm } from '../async/timers.ts';
+import type { GroupGraph } from '../groups/graph/graph.ts';
 import type { GraphSource } from '../groups/graph-source.ts';
+import type { Change, Departure } from '../groups/loading/directory-reader.ts';
 import type { GraphSetup } from '../groups/model.ts';
 import { LdapError, messageOf, ResultCode, shuttingDown } from '../ldap/result.ts';
-import { deferred } from '../upstream/deferred.ts';
 import { RenewedClient } from '../upstream/renewed-client.ts';
 import type { Upstream } from '../upstream/upstream.ts';
-import { Alarm } from './alarm.ts';
-import { departuresBetween } from './departures.ts';
-import type { FeedName, FeedObserver, FeedOptions } from './feed.ts';
-import { Session, type SessionContext } from './session.ts';
-import { Updater } from './updater.ts';
+import { departuresBetween } from './applying/departures.ts';
+import { Updater } from './applying/updater.ts';
+import { FeedLoop, type FeedLoopContext } from './feed-loop.ts';
+import type { FeedName, FeedObserver, FeedOptions } from './sources/feed.ts';
 
 const FIRST_RETRY = 100;
 /** Knocking on a server that is down costs nothing; a refused bind or a load that is cut short does. */
@@ -28,13 +28,13 @@ export interface FollowerStatus {
 
 /** Keeps a graph in step with the directory, and refuses to give it out when it cannot vouch for it. */
 export class Follower implements GraphSource {
-  readonly #context: SessionContext;
+  readonly #context: FeedLoopContext;
   readonly #updater: Updater;
   readonly #alarm = new Alarm();
   readonly #departureListeners: ((departures: Departure[]) => void)[] = [];
   readonly #ready = deferred();
   readonly #firstAttempt = deferred();
-  #session: Session | undefined;
+  #loop: FeedLoop | undefined;
   #running: Promise<void> | undefined;
   #last: { graph: GroupGraph; url: string } | undefined;
   #confirmedAt = performance.now();
@@ -45,7 +45,7 @@ export class Follower implements GraphSource {
   constructor(upstream: Upstream, setup: GraphSetup, options: FeedOptions, log: Logger, observer?: FeedObserver) {
     this.#updater = new Updater(new RenewedClient(() => upstream.openService()), {
       // With no server to load from, only a waiting write is worth an early attempt.
-      needsLoad: (isAwaited) => (this.#session || isAwaited) && this.#alarm.ring(),
+      needsLoad: (isAwaited) => (this.#loop || isAwaited) && this.#alarm.ring(),
       departed: (departures) => this.#announce(departures),
     });
     this.#context = {
@@ -96,7 +96,7 @@ export class Follower implements GraphSource {
       fresh,
       reason: fresh ? undefined : this.#reason(),
       ageSeconds: (performance.now() - this.#confirmedAt) / 1000,
-      feed: this.#session?.feed?.name,
+      feed: this.#loop?.feed?.name,
     };
   }
 
@@ -109,7 +109,7 @@ export class Follower implements GraphSource {
   close(): void {
     const error = shuttingDown();
     this.#isClosed = true;
-    this.#session?.end(error);
+    this.#loop?.end(error);
     this.#updater.interrupt(error.message);
     this.#updater.defect = error.message;
     this.#alarm.ring();
@@ -119,9 +119,9 @@ export class Follower implements GraphSource {
 
   async #follow(): Promise<void> {
     while (!this.#isClosed) {
-      this.#session = new Session(this.#context);
-      const error = await this.#session.run().catch((thrown: unknown) => thrown);
-      this.#session = undefined;
+      this.#loop = new FeedLoop(this.#context);
+      const error = await this.#loop.run().catch((thrown: unknown) => thrown);
+      this.#loop = undefined;
       if (this.#isClosed) return;
       const reason = messageOf(error);
       const delay = this.#retryDelay();

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { GroupGraph } from '../groups/graph.ts';
+import type { GroupGraph } from '../groups/graph/graph.ts';
 
 const MAX_LOGGED_FINDINGS = 20;
 

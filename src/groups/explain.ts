@@ -1,9 +1,9 @@
 import { inScope } from '../ldap/dn.ts';
 import { covers } from './bases.ts';
-import type { GroupGraph } from './graph.ts';
-import type { MemberUrl } from './member-url.ts';
-import type { Name } from './names.ts';
-import type { Vertex } from './vertex.ts';
+import type { DnId } from './graph/dn-table.ts';
+import type { GroupGraph } from './graph/graph.ts';
+import type { Vertex } from './graph/vertex.ts';
+import type { MemberUrl } from './urls/member-url.ts';
 
 /** One reason why `group` holds what `from` is or holds. */
 export interface Step {
@@ -32,23 +32,23 @@ const MAX_REASONS = 50;
 /** Every step from an entry to all its groups, nearest first. A group may be reached by several. */
 export function membershipSteps(graph: GroupGraph, dn: string): Step[] {
   const { listed, nested, mirrored, uids } = graph.topology;
-  const name = graph.names.find(graph.schema.dnKey(dn));
-  const walk = graph.membershipsOf(name);
+  const dnId = graph.dnTable.find(graph.schema.dnKey(dn));
+  const walk = graph.membershipsOf(dnId);
   const steps: Step[] = [];
   const reached = new Set<Vertex>();
-  const add = (from: string, group: Name, via: Step['via'], url?: MemberUrl): void => {
+  const add = (from: string, group: DnId, via: Step['via'], url?: MemberUrl): void => {
     const vertex = graph.vertexOf(group) as Vertex;
     steps.push({ from, group: vertex.dn, kind: vertex.kindName, via, ...(url && { url: url.text }) });
     reached.add(vertex);
   };
-  for (const group of listed.holdersOf(name)) add(dn, group, 'member');
-  for (const group of new Set(uids.groupsOf(name))) add(dn, group, 'memberUid');
+  for (const group of listed.holdersOf(dnId)) add(dn, group, 'member');
+  for (const group of new Set(uids.groupsOf(dnId))) add(dn, group, 'memberUid');
   for (const vertex of walk.direct) {
-    for (const url of graph.urlsOf(vertex)) if (walk.satisfies(url)) add(dn, vertex.name, 'url', url);
+    for (const url of graph.urlsOf(vertex)) if (walk.satisfies(url)) add(dn, vertex.dnId, 'url', url);
   }
   for (const vertex of reached) {
-    for (const group of nested.holdersOf(vertex.name)) add(vertex.dn, group, 'nested');
-    if (!vertex.target) for (const group of mirrored.holdersOf(vertex.name)) add(vertex.dn, group, 'target');
+    for (const group of nested.holdersOf(vertex.dnId)) add(vertex.dn, group, 'nested');
+    if (!vertex.target) for (const group of mirrored.holdersOf(vertex.dnId)) add(vertex.dn, group, 'target');
   }
   return steps;
 }
@@ -73,11 +73,11 @@ export function explainMembership(graph: GroupGraph, dn: string, groupDn: string
   return { entry: dn, group, isMember: false, path, reasons };
 }
 
-function whyNoGroup({ model, schema, topology, names }: GroupGraph, dn: string): string {
+function whyNoGroup({ model, schema, topology, dnTable }: GroupGraph, dn: string): string {
   const key = schema.dnKey(dn);
   if (key === undefined) return `${dn} is not a DN`;
   if (!model.mayBeGroup(key)) return `${dn} is not under groups.base-dn`;
-  return topology.entries.has(names.find(key)) ? `${dn} has no class of group` : `${dn} does not exist`;
+  return topology.entries.has(dnTable.find(key)) ? `${dn} has no class of group` : `${dn} does not exist`;
 }
 
 function reasonsAgainst(graph: GroupGraph, dn: string, top: Vertex): string[] {
@@ -98,7 +98,7 @@ function whyNotSelected(graph: GroupGraph, dn: string, { base, scope, tested }: 
   const key = graph.schema.dnKey(dn);
   if (key === undefined || !inScope(key, base, scope)) return 'it is outside the base and scope of';
   if (!covers(graph.model.bases.members, key)) return 'it is outside groups.member-base-dn, and so not selected by';
-  const { all } = graph.membershipsOf(graph.names.find(key));
+  const { all } = graph.membershipsOf(graph.dnTable.find(key));
   const standing = [...new Set(tested)].map((group) => {
     const vertex = graph.vertexAt(group);
     return `${vertex && all.includes(vertex) ? 'in' : 'not in'} ${vertex?.dn ?? group}`;

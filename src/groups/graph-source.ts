@@ -1,5 +1,5 @@
-import type { Change } from './directory-reader.ts';
-import type { GroupGraph } from './graph.ts';
+import type { GroupGraph } from './graph/graph.ts';
+import type { Change } from './loading/directory-reader.ts';
 
 /** Where the rest of the proxy gets the graph, and tells of writes. */
 export interface GraphSource {

@@ -1,7 +1,7 @@
 import type { DnKey } from '../ldap/dn.ts';
 import { baseType } from '../ldap/entry.ts';
-import type { FilterItem } from '../ldap/filter.ts';
-import type { Schema } from '../ldap/schema.ts';
+import type { FilterItem } from '../ldap/filter/filter.ts';
+import type { Schema } from '../ldap/schema/schema.ts';
 import { type Bases, covers } from './bases.ts';
 import type { GroupOptions } from './options.ts';
 

@@ -1,11 +1,11 @@
 import type { Capabilities } from '../ldap/capabilities.ts';
 import { type DnKey, ROOT_KEY } from '../ldap/dn.ts';
 import { attribute, type Entry } from '../ldap/entry.ts';
-import { type Filter, or } from '../ldap/filter.ts';
-import type { Schema } from '../ldap/schema.ts';
+import { type Filter, or } from '../ldap/filter/filter.ts';
+import type { Schema } from '../ldap/schema/schema.ts';
 import { Bases, covers } from './bases.ts';
-import type { Group, GroupContext, GroupKind, GroupStore } from './group.ts';
-import { groupKinds } from './kinds.ts';
+import type { Group, GroupContext, GroupKind, GroupStore } from './kinds/group.ts';
+import { groupKinds } from './kinds/registry.ts';
 import { MemberOfTypes } from './member-of.ts';
 import type { DeclaredGroup, GroupOptions } from './options.ts';
 import { Attributes, Classes } from './vocabulary.ts';

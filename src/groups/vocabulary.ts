@@ -1,3 +1,4 @@
+import type { Schema } from '../ldap/schema/schema.ts';
 /** The attribute types that define groups. */
 export const Attributes = {
   member: 'member',
@@ -20,3 +21,8 @@ export const STATIC_CLASSES: Readonly<Record<MemberAttribute, readonly string[]>
 };
 
 export const MEMBER_ATTRIBUTES: readonly MemberAttribute[] = ['member', 'uniqueMember', 'memberUid'];
+
+export function memberAttributeOf(description: string, schema: Schema): MemberAttribute | undefined {
+  const name = schema.canonicalName(description);
+  return MEMBER_ATTRIBUTES.find((attribute) => attribute.toLowerCase() === name);
+}

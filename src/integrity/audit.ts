@@ -1,17 +1,17 @@
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
+import { mapBounded } from '../async/map-bounded.ts';
 import { type DnKey, isWithin, ROOT_KEY } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import { formatModify } from '../ldap/ldif-format.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
-import { type Edit, findEdits, planSteps } from './edits.ts';
-import { peekJournal } from './journal.ts';
+import { type Edit, findEdits, planSteps } from './clean-up/edits.ts';
+import { logEdits, MendError, Mender } from './clean-up/mender.ts';
+import { allReferrers } from './clean-up/referrers.ts';
+import { peekJournal } from './journal/journal.ts';
 import { isVacant } from './lookups.ts';
-import { logEdits, MendError, Mender } from './mender.ts';
-import { allReferrers } from './referrers.ts';
 import type { Rules } from './rules.ts';
 import { GONE, type Redirect } from './values.ts';
-import { mapBounded } from './waiting.ts';
 
 const MAX_CACHED_NAMES = 100_000;
 

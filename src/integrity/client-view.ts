@@ -1,11 +1,11 @@
 import { type Channel, meansAbsent, probeEntry, readEntryAt } from '../ldap/channel.ts';
-import { authorizationControls, type Control, ControlOid } from '../ldap/controls.ts';
 import { parentDn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
-import { ANY_ENTRY, type Filter } from '../ldap/filter.ts';
-import { NO_ATTRIBUTES } from '../ldap/requests.ts';
+import { ANY_ENTRY, type Filter } from '../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
-import type { Schema } from '../ldap/schema.ts';
+import type { Schema } from '../ldap/schema/schema.ts';
+import { authorizationControls, type Control, ControlOid } from '../ldap/wire/controls.ts';
+import { NO_ATTRIBUTES } from '../ldap/wire/requests.ts';
 import { completeRanges } from '../upstream/ranges.ts';
 
 const MAX_ANCESTORS_TRIED = 16;

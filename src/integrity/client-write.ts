@@ -1,8 +1,8 @@
-import type { Control } from '../ldap/controls.ts';
-import type { Message } from '../ldap/message.ts';
-import type { WriteRequest } from '../ldap/requests.ts';
-import { resultCodeOf } from '../ldap/responses.ts';
 import { ResultCode } from '../ldap/result.ts';
+import type { Control } from '../ldap/wire/controls.ts';
+import type { Message } from '../ldap/wire/message.ts';
+import type { WriteRequest } from '../ldap/wire/requests.ts';
+import { resultCodeOf } from '../ldap/wire/responses.ts';
 import type { ClientView } from './client-view.ts';
 import type { Rules } from './rules.ts';
 

@@ -1,28 +1,28 @@
 import type { Logger } from 'pino';
-import type { Departure } from '../groups/directory-reader.ts';
+import { backOff, settlesBy } from '../async/timers.ts';
 import type { GraphSource } from '../groups/graph-source.ts';
+import type { Departure } from '../groups/loading/directory-reader.ts';
 import type { GroupOptions } from '../groups/options.ts';
 import type { Capabilities } from '../ldap/capabilities.ts';
 import type { Channel } from '../ldap/channel.ts';
-import type { Control } from '../ldap/controls.ts';
-import type { Message } from '../ldap/message.ts';
-import type { WriteRequest } from '../ldap/requests.ts';
 import { LdapError, messageOf, ResultCode, shuttingDown } from '../ldap/result.ts';
-import type { Schema } from '../ldap/schema.ts';
+import type { Schema } from '../ldap/schema/schema.ts';
+import type { Control } from '../ldap/wire/controls.ts';
+import type { Message } from '../ldap/wire/message.ts';
+import type { WriteRequest } from '../ldap/wire/requests.ts';
 import type { Upstream } from '../upstream/upstream.ts';
-import { Backlog } from './backlog.ts';
+import { Rechecks } from './checks/rechecks.ts';
+import { ReferenceWrites } from './checks/reference-writes.ts';
+import { Departures } from './clean-up/departures.ts';
+import { ExternalRepair } from './clean-up/external-repair.ts';
+import { PendingCleanUps } from './clean-up/pending-clean-ups.ts';
 import { ClientView } from './client-view.ts';
 import type { Context } from './context.ts';
-import { Departures } from './departures.ts';
-import { ExternalRepair } from './external-repair.ts';
-import { Journal } from './journal.ts';
+import { DnLocks } from './dn-locks.ts';
+import { Journal } from './journal/journal.ts';
 import type { IntegrityObserver } from './observer.ts';
 import type { IntegrityOptions } from './options.ts';
-import { Rechecks } from './rechecks.ts';
-import { ReferenceWrites } from './reference-writes.ts';
 import { Rules } from './rules.ts';
-import { Turns } from './turns.ts';
-import { backOff, settlesBy } from './waiting.ts';
 
 const LONGEST_RECOVERY_PAUSE = 2000;
 
@@ -34,7 +34,7 @@ export interface BacklogStatus {
 
 /** These compare DNs, so they exist only once the directory's schema is known. */
 interface Parts {
-  readonly backlog: Backlog;
+  readonly backlog: PendingCleanUps;
   readonly rechecks: Rechecks;
   readonly departures: Departures;
   readonly referenceWrites: ReferenceWrites;
@@ -168,9 +168,9 @@ export class Integrity {
     const journal = this.#journal;
     if (this.#closing) throw shuttingDown();
     if (!journal) throw new LdapError(ResultCode.unavailable, 'the journal is not open yet');
-    const backlog = new Backlog(context, journal, schema);
+    const backlog = new PendingCleanUps(context, journal, schema);
     const rechecks = new Rechecks(context, backlog);
-    const turns = new Turns();
+    const turns = new DnLocks();
     this.#parts = {
       backlog,
       rechecks,

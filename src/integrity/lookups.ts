@@ -1,10 +1,10 @@
 import { meansAbsent, probeEntry, searchEntries } from '../ldap/channel.ts';
 import type { Entry } from '../ldap/entry.ts';
-import { ANY_ENTRY } from '../ldap/filter.ts';
-import { NO_ATTRIBUTES } from '../ldap/requests.ts';
+import { ANY_ENTRY } from '../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import { NO_ATTRIBUTES } from '../ldap/wire/requests.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
-import { tombstoneName } from './tombstones.ts';
+import { tombstoneName } from './clean-up/tombstones.ts';
 
 /** An entry's DN as the directory spells it, and its unique ID if it has one. */
 export interface Sighting {

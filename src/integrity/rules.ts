@@ -4,10 +4,10 @@ import type { GroupOptions } from '../groups/options.ts';
 import { Attributes } from '../groups/vocabulary.ts';
 import type { Capabilities } from '../ldap/capabilities.ts';
 import type { DnKey } from '../ldap/dn.ts';
-import { and, type Filter } from '../ldap/filter.ts';
-import { parseFilter } from '../ldap/filter-string.ts';
+import { and, type Filter } from '../ldap/filter/filter.ts';
+import { parseFilter } from '../ldap/filter/filter-string.ts';
 import { messageOf } from '../ldap/result.ts';
-import { DN_SYNTAX, NAME_AND_OPTIONAL_UID_SYNTAX, type Schema } from '../ldap/schema.ts';
+import { DN_SYNTAX, NAME_AND_OPTIONAL_UID_SYNTAX, type Schema } from '../ldap/schema/schema.ts';
 import type { IntegrityOptions, PluginType } from './options.ts';
 
 export const MEMBER_URL: string = Attributes.memberUrl.toLowerCase();

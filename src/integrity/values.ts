@@ -1,5 +1,5 @@
 import { type DnKey, splitOptionalUid } from '../ldap/dn.ts';
-import type { Filter, FilterItem } from '../ldap/filter.ts';
+import type { Filter, FilterItem } from '../ldap/filter/filter.ts';
 import { LdapError } from '../ldap/result.ts';
 import { LdapUrl } from '../ldap/url.ts';
 import { MEMBER_URL, type Rules } from './rules.ts';

@@ -1,5 +1,5 @@
 import type { Entry } from './entry.ts';
-import type { Schema } from './schema.ts';
+import type { Schema } from './schema/schema.ts';
 
 /** All that differs between directories, worked out once for each connection to one. */
 export interface Capabilities {

@@ -1,10 +1,10 @@
-import type { Control } from './controls.ts';
 import type { Entry } from './entry.ts';
-import { ANY_ENTRY, type Filter } from './filter.ts';
-import { type Message, Op } from './message.ts';
-import { encodeSearchRequest, NO_ATTRIBUTES, type SearchRequest } from './requests.ts';
-import { decodeEntry, decodeResult } from './responses.ts';
+import { ANY_ENTRY, type Filter } from './filter/filter.ts';
 import { LdapError, type LdapResult, ResultCode } from './result.ts';
+import type { Control } from './wire/controls.ts';
+import { type Message, Op } from './wire/message.ts';
+import { encodeSearchRequest, NO_ATTRIBUTES, type SearchRequest } from './wire/requests.ts';
+import { decodeEntry, decodeResult } from './wire/responses.ts';
 
 /** Takes each entry, reference and intermediate response. If it throws, the request is abandoned and rejects. */
 export type OnResponse = (response: Message) => void;

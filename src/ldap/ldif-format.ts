@@ -1,5 +1,5 @@
 import type { Attribute } from './entry.ts';
-import type { Modification } from './requests.ts';
+import type { Modification } from './wire/requests.ts';
 
 /** A `changetype: modify` record, with the blank line that ends it. */
 export function formatModify(dn: string, modifications: readonly Modification[]): string {

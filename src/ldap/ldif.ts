@@ -1,8 +1,8 @@
 import { parseDn } from './dn.ts';
 import type { Attribute, Entry } from './entry.ts';
-import type { Modification, ModifyDnRequest, WriteRequest } from './requests.ts';
 import { LdapError, ResultCode } from './result.ts';
 import { isAttributeDescription, LINE_END, quote, utf8Text } from './text.ts';
+import type { Modification, ModifyDnRequest, WriteRequest } from './wire/requests.ts';
 
 export interface LdifRecord {
   /** Where the record's `dn:` is. */

@@ -1,6 +1,6 @@
 import type { Channel, OnResponse } from './channel.ts';
-import type { Control } from './controls.ts';
-import type { Message } from './message.ts';
+import type { Control } from './wire/controls.ts';
+import type { Message } from './wire/message.ts';
 
 /**
  * What a connection's last bind proved. Every bind, also a failed one, makes a new object,

@@ -82,3 +82,7 @@ export function shuttingDown(): LdapError {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+export function busy(reason: string): LdapError {
+  return new LdapError(ResultCode.busy, reason);
+}

@@ -1,12 +1,12 @@
-import { optionsOf } from './attribute-selector.ts';
 import { parseDn } from './dn.ts';
-import { ANY_ENTRY, type Filter } from './filter.ts';
-import { formatFilter, parseFilter } from './filter-string.ts';
-import type { SearchRequest } from './requests.ts';
+import { ANY_ENTRY, type Filter } from './filter/filter.ts';
+import { formatFilter, parseFilter } from './filter/filter-string.ts';
 import { LdapError, ResultCode } from './result.ts';
-import { Schema } from './schema.ts';
+import { optionsOf } from './schema/attribute-selector.ts';
+import { Schema } from './schema/schema.ts';
 import { SCOPES, type Scope } from './scope.ts';
 import { isAttributeDescription, isOid, quote, unescapeHex, utf8Text } from './text.ts';
+import type { SearchRequest } from './wire/requests.ts';
 
 /** An extension that is not critical. None is understood, so a URL with a critical one is refused. */
 export interface UrlExtension {

@@ -1,6 +1,6 @@
-import { BerReader, integer, sequence } from '../ldap/ber.ts';
-import { encodeMessage, Message } from '../ldap/message.ts';
-import { ExtendedOid, type ExtendedRequest, encodeExtendedRequest } from '../ldap/requests.ts';
+import { BerReader, integer, sequence } from '../ldap/wire/ber.ts';
+import { encodeMessage, Message } from '../ldap/wire/message.ts';
+import { ExtendedOid, type ExtendedRequest, encodeExtendedRequest } from '../ldap/wire/requests.ts';
 
 /** The ID that a cancel request (RFC 3909) names, or undefined if its value is malformed. */
 export function cancelIdOf({ value }: ExtendedRequest): number | undefined {

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
-import { Framer } from '../ldap/framing.ts';
-import { type Message, Op } from '../ldap/message.ts';
+import { type Deferred, deferred } from '../async/deferred.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
-import { type Deferred, deferred } from '../upstream/deferred.ts';
+import { Framer } from '../ldap/wire/framing.ts';
+import { type Message, Op } from '../ldap/wire/message.ts';
 import type { CloseReason } from './observer.ts';
 import type { ProxyLimits } from './options.ts';
 import { Outbox } from './outbox.ts';

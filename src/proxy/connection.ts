@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
-import { encodeMessage, type Message, Op } from '../ldap/message.ts';
 import type { Dispatcher } from '../ldap/operation.ts';
-import { decodeExtendedRequest, ExtendedOid } from '../ldap/requests.ts';
-import { decodeExtendedResponse, encodeExtendedResponse } from '../ldap/responses.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import { encodeMessage, type Message, Op } from '../ldap/wire/message.ts';
+import { decodeExtendedRequest, ExtendedOid } from '../ldap/wire/requests.ts';
+import { decodeExtendedResponse, encodeExtendedResponse } from '../ldap/wire/responses.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import type { Certificates } from './certificates.ts';
 import { type ClientListener, ClientSocket } from './client-socket.ts';
@@ -24,11 +24,11 @@ export interface ConnectionContext extends ReportSinks {
   readonly dispatch: Dispatcher;
   readonly certificates: Certificates | undefined;
   /** The connection holds nothing any more. */
-  release(connection: Connection): void;
+  release(connection: ClientConnection): void;
 }
 
 /** Joins a client to the directory: takes its requests in order, regulates the flow both ways, and closes. */
-export class Connection implements ClientListener, LinkListener, SessionHost {
+export class ClientConnection implements ClientListener, LinkListener, SessionHost {
   readonly output: Outbox;
   readonly reporter: Reporter;
   link: DirectoryLink;

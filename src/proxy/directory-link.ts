@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
-import { malformed } from '../ldap/ber.ts';
-import type { Control } from '../ldap/controls.ts';
-import { Framer } from '../ldap/framing.ts';
-import { encodeMessage, isFinal, MAX_MESSAGE_ID, type Message, Op } from '../ldap/message.ts';
-import { encodeAbandonRequest } from '../ldap/requests.ts';
-import { resultCodeOf } from '../ldap/responses.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import { malformed } from '../ldap/wire/ber.ts';
+import type { Control } from '../ldap/wire/controls.ts';
+import { Framer } from '../ldap/wire/framing.ts';
+import { encodeMessage, isFinal, MAX_MESSAGE_ID, type Message, Op } from '../ldap/wire/message.ts';
+import { encodeAbandonRequest } from '../ldap/wire/requests.ts';
+import { resultCodeOf } from '../ldap/wire/responses.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Outbox } from './outbox.ts';
 import { SmallSet } from './small-set.ts';

@@ -1,10 +1,10 @@
-import { BerReader, Tag } from '../ldap/ber.ts';
 import type { OnResponse } from '../ldap/channel.ts';
-import type { Control } from '../ldap/controls.ts';
-import { encodeMessage, isFinal, type Message, Op, responseTagOf } from '../ldap/message.ts';
 import type { Binding, ClientOperation, Handler } from '../ldap/operation.ts';
-import { resultCodeOf } from '../ldap/responses.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import { BerReader, Tag } from '../ldap/wire/ber.ts';
+import type { Control } from '../ldap/wire/controls.ts';
+import { encodeMessage, isFinal, type Message, Op, responseTagOf } from '../ldap/wire/message.ts';
+import { resultCodeOf } from '../ldap/wire/responses.ts';
 import type { Exchange } from './directory-link.ts';
 import { type OperationHost, OutstandingOperation } from './outstanding-operation.ts';
 

@@ -1,6 +1,6 @@
 import type { Binding } from '../ldap/operation.ts';
-import type { BindRequest } from '../ldap/requests.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import type { BindRequest } from '../ldap/wire/requests.ts';
 import type { RefusalReason } from './observer.ts';
 
 /** SASL mechanisms that send a reusable secret as it is. */

@@ -1,7 +1,7 @@
-import { encodeMessage } from '../ldap/message.ts';
-import { ExtendedOid } from '../ldap/requests.ts';
-import { encodeExtendedResponse } from '../ldap/responses.ts';
 import { LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
+import { encodeMessage } from '../ldap/wire/message.ts';
+import { ExtendedOid } from '../ldap/wire/requests.ts';
+import { encodeExtendedResponse } from '../ldap/wire/responses.ts';
 import type { CloseReason } from './observer.ts';
 
 const { adminLimitExceeded, other, protocolError, unavailable, unwillingToPerform } = ResultCode;

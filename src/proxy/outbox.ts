@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { type Message, Op } from '../ldap/message.ts';
+import { type Message, Op } from '../ldap/wire/message.ts';
 
 /** More than a stream's own high-water mark, so that `drain` always follows congestion. */
 const HIGH_WATER = 128 * 1024;

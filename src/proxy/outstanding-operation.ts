@@ -1,6 +1,6 @@
-import { encodeMessage, type Message, Op, responseTagOf } from '../ldap/message.ts';
-import { encodeResult } from '../ldap/responses.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import { encodeMessage, type Message, Op, responseTagOf } from '../ldap/wire/message.ts';
+import { encodeResult } from '../ldap/wire/responses.ts';
 import type { DirectoryLink } from './directory-link.ts';
 import type { Route } from './observer.ts';
 import type { Outbox } from './outbox.ts';

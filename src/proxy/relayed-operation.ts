@@ -1,5 +1,5 @@
-import type { Message } from '../ldap/message.ts';
 import type { LdapError } from '../ldap/result.ts';
+import type { Message } from '../ldap/wire/message.ts';
 import type { Exchange } from './directory-link.ts';
 import { type OperationHost, OutstandingOperation } from './outstanding-operation.ts';
 

@@ -1,8 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
-import { BerReader } from '../ldap/ber.ts';
-import { type Message, Op } from '../ldap/message.ts';
 import { messageOf } from '../ldap/result.ts';
+import { BerReader } from '../ldap/wire/ber.ts';
+import { type Message, Op } from '../ldap/wire/message.ts';
 import type { CloseReason, OperationType, ProxyObserver, RefusalReason, Route } from './observer.ts';
 
 const MAX_TARGET_BYTES = 1024;

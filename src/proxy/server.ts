@@ -6,7 +6,7 @@ import type { Dispatcher } from '../ldap/operation.ts';
 import { messageOf, ResultCode } from '../ldap/result.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Certificates } from './certificates.ts';
-import { Connection, type ConnectionContext } from './connection.ts';
+import { ClientConnection, type ConnectionContext } from './connection.ts';
 import { noticeOfDisconnection } from './notice.ts';
 import type { ProxyObserver } from './observer.ts';
 import type { ProxyOptions } from './options.ts';
@@ -22,7 +22,7 @@ type ProxyUpstream = Pick<Upstream, 'connect' | 'isSecure' | 'onSwitch'>;
 export class ProxyServer {
   readonly #shared: Omit<ConnectionContext, 'certificates'>;
   readonly #listeners: Server[] = [];
-  readonly #connections = new Set<Connection>();
+  readonly #connections = new Set<ClientConnection>();
   #certificates: Certificates | undefined;
   #sweeper: NodeJS.Timeout | undefined;
   #refusedSinceSweep = 0;
@@ -36,7 +36,7 @@ export class ProxyServer {
     log: Logger,
     observer?: ProxyObserver,
   ) {
-    const release = (connection: Connection): void => {
+    const release = (connection: ClientConnection): void => {
       this.#connections.delete(connection);
       if (this.#connections.size === 0) this.#onEmpty?.();
     };
@@ -88,7 +88,7 @@ export class ProxyServer {
 
   #accept(socket: Socket, isLdaps: boolean, context: ConnectionContext): void {
     if (this.#connections.size < context.options.limits.connections) {
-      this.#connections.add(new Connection(socket, isLdaps, context));
+      this.#connections.add(new ClientConnection(socket, isLdaps, context));
       return;
     }
     this.#refusedSinceSweep++;

@@ -1,8 +1,8 @@
-import { malformed } from '../ldap/ber.ts';
-import { type Message, responseTagOf } from '../ldap/message.ts';
 import type { Dispatcher, Handler } from '../ldap/operation.ts';
-import { decodeAbandonRequest, decodeBindRequest, ExtendedOid, type ExtendedRequest } from '../ldap/requests.ts';
 import { LdapError, ResultCode, shuttingDown } from '../ldap/result.ts';
+import { malformed } from '../ldap/wire/ber.ts';
+import { type Message, responseTagOf } from '../ldap/wire/message.ts';
+import { decodeAbandonRequest, decodeBindRequest, ExtendedOid, type ExtendedRequest } from '../ldap/wire/requests.ts';
 import { cancelIdOf, withCancelId } from './cancel.ts';
 import { FIRST_OWN_ID } from './directory-link.ts';
 import { HandledOperation } from './handled-operation.ts';

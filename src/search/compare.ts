@@ -1,16 +1,17 @@
+import { UNKNOWN } from '../access/access.ts';
+import { anyReadableEntry } from '../access/finder.ts';
+import type { Vertex } from '../groups/graph/vertex.ts';
 import type { MemberOfType } from '../groups/member-of.ts';
-import type { Vertex } from '../groups/vertex.ts';
 import type { MemberAttribute } from '../groups/vocabulary.ts';
 import { probeEntry } from '../ldap/channel.ts';
-import { type Control, ControlOid } from '../ldap/controls.ts';
 import type { DnKey } from '../ldap/dn.ts';
-import { Op } from '../ldap/message.ts';
 import type { ClientOperation } from '../ldap/operation.ts';
-import type { CompareRequest } from '../ldap/requests.ts';
-import { encodeResult, resultCodeOf } from '../ldap/responses.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
-import { anyReadableEntry } from './finder.ts';
-import { computes, type MemberView } from './member-view.ts';
+import { type Control, ControlOid } from '../ldap/wire/controls.ts';
+import { Op } from '../ldap/wire/message.ts';
+import type { CompareRequest } from '../ldap/wire/requests.ts';
+import { encodeResult, resultCodeOf } from '../ldap/wire/responses.ts';
+import { computes, type MemberView } from './values/member-view.ts';
 
 /** A Compare on a computed attribute. Where a filter would be Undefined for a hidden group, it gets 50. */
 export class ComputedCompare {
@@ -29,13 +30,15 @@ export class ComputedCompare {
   async onMemberOf(type: MemberOfType): Promise<void> {
     const { graph, viewer } = this.#view;
     const groupKey = this.#assertedKey();
-    const name = graph.names.find(graph.schema.dnKey(await this.#requireEntry()));
-    const outcome = await viewer.surely(() => {
+    const dnId = graph.dnTable.find(graph.schema.dnKey(await this.#requireEntry()));
+    const outcome = await viewer.resolve(() => {
       const vertex = graph.vertexAt(groupKey);
       if (!vertex) return false;
-      const { all, direct } = graph.membershipsOf(name);
+      const { all, direct } = graph.membershipsOf(dnId);
       const isMember = (type.isDirect ? direct : all).includes(vertex);
-      return (isMember && viewer.isSelf(name)) || viewer.sees(vertex) ? isMember : undefined;
+      const access = isMember && viewer.isSelf(dnId) ? 'yes' : viewer.accessToGroup(vertex);
+      if (access === 'unknown') return UNKNOWN;
+      return access === 'yes' ? isMember : undefined;
     });
     this.#answer(outcome);
   }
@@ -43,11 +46,13 @@ export class ComputedCompare {
   async onMember(group: Vertex, attribute: MemberAttribute, isNested: boolean): Promise<void> {
     const { graph, viewer } = this.#view;
     const isComputed = computes(group, attribute, isNested);
-    const member = graph.names.find(isComputed ? this.#assertedKey() : undefined);
-    const { isHeld, isVisible } = await viewer.surely(() => ({
-      isHeld: this.#view.holdersOf(member, attribute, isNested, group.name).length > 0,
-      isVisible: viewer.sees(graph.vertexOf(group.name) ?? group),
-    }));
+    const member = graph.dnTable.find(isComputed ? this.#assertedKey() : undefined);
+    const { isHeld, isVisible } = await viewer.resolve(() => {
+      const holders = this.#view.holdersOf(member, attribute, isNested, group.dnId);
+      const access = viewer.accessToGroup(graph.vertexOf(group.dnId) ?? group);
+      if (holders === UNKNOWN || access === 'unknown') return UNKNOWN;
+      return { isHeld: holders.length > 0, isVisible: access === 'yes' };
+    });
     if (!isHeld && group.group.updatesMembers(attribute)) {
       const stored = await this.#operation.forward();
       const code = resultCodeOf(stored);

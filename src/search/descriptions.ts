@@ -1,14 +1,14 @@
 import { IN_CHAIN } from '../groups/member-of.ts';
 import type { GroupModel } from '../groups/model.ts';
-import { encodedValue } from '../ldap/attribute-ber.ts';
-import { ControlOid } from '../ldap/controls.ts';
 import { baseType } from '../ldap/entry.ts';
-import { type Message, Op } from '../ldap/message.ts';
 import type { ClientOperation } from '../ldap/operation.ts';
-import { decodeSearchRequest, ExtendedOid } from '../ldap/requests.ts';
-import { DN_SYNTAX } from '../ldap/schema.ts';
-import { EntryEditor } from './entry-editor.ts';
+import { DN_SYNTAX } from '../ldap/schema/schema.ts';
+import { encodedValue } from '../ldap/wire/attribute-ber.ts';
+import { ControlOid } from '../ldap/wire/controls.ts';
+import { type Message, Op } from '../ldap/wire/message.ts';
+import { decodeSearchRequest, ExtendedOid } from '../ldap/wire/requests.ts';
 import type { SearchOptions } from './options.ts';
+import { EntryEditor } from './values/entry-editor.ts';
 
 /** How one attribute of the root DSE or the subschema differs through the proxy. */
 export interface Amendment {

@@ -1,10 +1,3 @@
-export interface VisibilityOptions {
-  /** DNs of identities, or of groups of them. */
-  readonly trustedReaders: readonly string[];
-  /** In milliseconds. */
-  readonly visibilityCacheTime: number;
-}
-
 export interface MemberOptions {
   readonly nestedMemberFilter: boolean;
   readonly nestedMemberValues: boolean;

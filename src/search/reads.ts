@@ -1,24 +1,25 @@
-import type { GroupGraph } from '../groups/graph.ts';
+import type { Visibility } from '../access/visibility.ts';
+import type { GroupGraph } from '../groups/graph/graph.ts';
 import type { GraphSource } from '../groups/graph-source.ts';
 import type { GroupModel } from '../groups/model.ts';
-import { type Control, ControlOid, findControl } from '../ldap/controls.ts';
-import { type Message, Op } from '../ldap/message.ts';
+import { memberAttributeOf } from '../groups/vocabulary.ts';
 import type { ClientOperation, Handler } from '../ldap/operation.ts';
-import { decodeCompareRequest, decodeSearchRequest, type SearchRequest } from '../ldap/requests.ts';
+import { type Control, ControlOid, findControl } from '../ldap/wire/controls.ts';
+import { type Message, Op } from '../ldap/wire/message.ts';
+import { decodeCompareRequest, decodeSearchRequest, type SearchRequest } from '../ldap/wire/requests.ts';
 import { ComputedCompare } from './compare.ts';
-import { ComputedSearch } from './computed-search.ts';
-import { conditionOf } from './condition.ts';
-import { Cursors, hasOwnCookie } from './cursors.ts';
-import { Decorator } from './decorator.ts';
 import { relayAmended, rootDseAmendments, subschemaAmendments } from './descriptions.ts';
-import { computes, MemberView, memberAttributeOf } from './member-view.ts';
 import type { SearchObserver } from './observer.ts';
 import type { SearchOptions } from './options.ts';
-import { planOf } from './plan.ts';
-import { relayDecorated, relayUntilComputed } from './relayed-search.ts';
+import { conditionOf } from './plan/condition.ts';
+import { planOf } from './plan/plan.ts';
+import { ComputedSearch } from './run/computed-search.ts';
+import { Cursors, hasOwnCookie } from './run/cursors.ts';
+import { relayDecorated, relayUntilComputed } from './run/relayed-search.ts';
 import { Triage } from './triage.ts';
-import type { Visibility } from './visibility.ts';
-import { valueControlsOf, wantedOf, withoutMemberOfRanges } from './wanted.ts';
+import { Decorator } from './values/decorator.ts';
+import { computes, MemberView } from './values/member-view.ts';
+import { valueControlsOf, wantedOf, withoutMemberOfRanges } from './values/wanted.ts';
 
 export interface ReadsContext {
   readonly options: SearchOptions;
@@ -88,7 +89,7 @@ export class Reads {
       valueControls: valueControlsOf(controls, graph.model),
       options,
     });
-    const condition = await view.viewer.surely(() => conditionOf(request.filter, view, options.nestedMemberFilter));
+    const condition = await view.viewer.resolve(() => conditionOf(request.filter, view, options.nestedMemberFilter));
     const isAsWritten =
       typeof condition === 'object' && condition.type === 'real' && condition.filter === request.filter;
     if (isAsWritten && !hasOwnCookie(controls)) {
@@ -141,6 +142,6 @@ function isNarrow({ baseObject, scope }: SearchRequest, graph: GroupGraph): bool
   if (scope === 'base') return true;
   const key = graph.schema.dnKey(baseObject);
   if (key === undefined) return true;
-  const name = graph.names.find(key);
-  return graph.topology.entries.has(name) && !graph.names.hasChildren(name);
+  const dnId = graph.dnTable.find(key);
+  return graph.topology.entries.has(dnId) && !graph.dnTable.hasChildren(dnId);
 }

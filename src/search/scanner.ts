@@ -1,8 +1,8 @@
 import type { GroupModel } from '../groups/model.ts';
 import { MEMBER_ATTRIBUTES } from '../groups/vocabulary.ts';
-import { Tag } from '../ldap/ber.ts';
-import { scanFilter } from '../ldap/filter-ber.ts';
-import type { Message } from '../ldap/message.ts';
+import { Tag } from '../ldap/wire/ber.ts';
+import { scanFilter } from '../ldap/wire/filter-ber.ts';
+import type { Message } from '../ldap/wire/message.ts';
 
 /** What a list of attribute descriptions mentions, as bits. */
 export const Mention = { memberOf: 1, member: 2, memberUid: 4, allUser: 8, allOperational: 16 } as const;

@@ -1,14 +1,14 @@
-import type { GroupGraph } from '../groups/graph.ts';
-import { NO_CONTROLS } from '../ldap/controls.ts';
+import { emptyKnowledge, Viewer } from '../access/viewer.ts';
+import type { GroupGraph } from '../groups/graph/graph.ts';
 import type { Entry } from '../ldap/entry.ts';
-import type { Filter } from '../ldap/filter.ts';
+import type { Filter } from '../ldap/filter/filter.ts';
+import { NO_CONTROLS } from '../ldap/wire/controls.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
-import { conditionOf } from './condition.ts';
-import { Subject } from './literals.ts';
-import { MemberView } from './member-view.ts';
 import type { MemberOptions } from './options.ts';
-import { filterOf, residualOf } from './residual.ts';
-import { emptyKnowledge, Viewer } from './viewer.ts';
+import { conditionOf } from './plan/condition.ts';
+import { Subject } from './plan/literals.ts';
+import { filterOf, residualOf } from './plan/residual.ts';
+import { MemberView } from './values/member-view.ts';
 
 /** An entry's stored user attributes, for the library. Undefined if it is missing or fails the filter. */
 export async function readAsService(
@@ -27,8 +27,9 @@ export async function readAsService(
     isTrusted: true,
     observer: undefined,
   });
-  const subject = new Subject(graph, graph.names.find(graph.schema.dnKey(dn)));
+  const subject = new Subject(graph, graph.dnTable.find(graph.schema.dnKey(dn)));
   const view = new MemberView(graph, viewer);
-  const residual = await viewer.surely(() => residualOf(conditionOf(filter, view, nestedMemberFilter), subject));
+  const condition = await viewer.resolve(() => conditionOf(filter, view, nestedMemberFilter));
+  const residual = await viewer.resolve(() => residualOf(condition, subject));
   return residual === false ? undefined : service.read(dn, ['*'], filterOf(residual));
 }

@@ -1,12 +1,12 @@
 import type { Base } from '../groups/bases.ts';
-import type { GroupGraph } from '../groups/graph.ts';
+import type { GroupGraph } from '../groups/graph/graph.ts';
 import { IN_CHAIN } from '../groups/member-of.ts';
 import type { GroupModel } from '../groups/model.ts';
-import { type Control, ControlOid, findControl } from '../ldap/controls.ts';
 import { type DnKey, isWithin, ROOT_KEY } from '../ldap/dn.ts';
-import type { Message } from '../ldap/message.ts';
-import { hasOwnCookie } from './cursors.ts';
+import { type Control, ControlOid, findControl } from '../ldap/wire/controls.ts';
+import type { Message } from '../ldap/wire/message.ts';
 import type { MemberOptions } from './options.ts';
+import { hasOwnCookie } from './run/cursors.ts';
 import { Mention, Scanner } from './scanner.ts';
 
 export type Need =

@@ -1,7 +1,7 @@
-import { type Control, pagedResults, pageOf } from '../ldap/controls.ts';
-import { type Message, Op } from '../ldap/message.ts';
-import { resultCodeOf } from '../ldap/responses.ts';
 import { ResultCode } from '../ldap/result.ts';
+import { type Control, pagedResults, pageOf } from '../ldap/wire/controls.ts';
+import { type Message, Op } from '../ldap/wire/message.ts';
+import { resultCodeOf } from '../ldap/wire/responses.ts';
 import type { Connection } from './connection.ts';
 
 /** The most that Active Directory gives by default. */

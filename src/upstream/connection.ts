@@ -1,12 +1,12 @@
 import type { Socket } from 'node:net';
+import { Slots } from '../async/slots.ts';
 import type { Channel, OnResponse } from '../ldap/channel.ts';
-import type { Control } from '../ldap/controls.ts';
-import { Framer } from '../ldap/framing.ts';
-import { encodeMessage, isFinal, MAX_MESSAGE_ID, type Message } from '../ldap/message.ts';
-import { encodeAbandonRequest, UNBIND_REQUEST } from '../ldap/requests.ts';
-import { decodeResult } from '../ldap/responses.ts';
 import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
-import { Slots } from './slots.ts';
+import type { Control } from '../ldap/wire/controls.ts';
+import { Framer } from '../ldap/wire/framing.ts';
+import { encodeMessage, isFinal, MAX_MESSAGE_ID, type Message } from '../ldap/wire/message.ts';
+import { encodeAbandonRequest, UNBIND_REQUEST } from '../ldap/wire/requests.ts';
+import { decodeResult } from '../ldap/wire/responses.ts';
 
 /** OpenLDAP drops an anonymous connection that has over 100 operations pending. */
 const MAX_IN_FLIGHT = 64;

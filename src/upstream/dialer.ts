@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
-import { Framer } from '../ldap/framing.ts';
-import { encodeMessage, type Message } from '../ldap/message.ts';
-import { ExtendedOid, encodeExtendedRequest } from '../ldap/requests.ts';
-import { decodeResult } from '../ldap/responses.ts';
 import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
+import { Framer } from '../ldap/wire/framing.ts';
+import { encodeMessage, type Message } from '../ldap/wire/message.ts';
+import { ExtendedOid, encodeExtendedRequest } from '../ldap/wire/requests.ts';
+import { decodeResult } from '../ldap/wire/responses.ts';
 import type { UpstreamOptions } from './options.ts';
 import { watchedFile } from './watched-file.ts';
 

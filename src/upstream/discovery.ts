@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { Capabilities, UniqueId } from '../ldap/capabilities.ts';
 import { type Channel, probeEntry, readEntryAt } from '../ldap/channel.ts';
-import { ControlOid } from '../ldap/controls.ts';
 import { type Entry, textsOf, valuesOf } from '../ldap/entry.ts';
-import { ANY_ENTRY, equality } from '../ldap/filter.ts';
+import { ANY_ENTRY, equality } from '../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
-import { Schema } from '../ldap/schema.ts';
+import { Schema } from '../ldap/schema/schema.ts';
+import { ControlOid } from '../ldap/wire/controls.ts';
 
 type Product = Capabilities['product'];
 

@@ -1,19 +1,24 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Slots } from '../async/slots.ts';
+import { yieldToEventLoop } from '../async/yielding.ts';
 import type { Capabilities } from '../ldap/capabilities.ts';
 import { type Channel, type OnResponse, readEntryAt } from '../ldap/channel.ts';
-import { type Control, ControlOid } from '../ldap/controls.ts';
 import type { Entry } from '../ldap/entry.ts';
-import { ANY_ENTRY, equality, type Filter } from '../ldap/filter.ts';
-import type { Message } from '../ldap/message.ts';
-import { encodeSearchRequest, encodeWriteRequest, type SearchRequest, type WriteRequest } from '../ldap/requests.ts';
-import { decodeEntry, decodeResult, resultCodeOf } from '../ldap/responses.ts';
+import { ANY_ENTRY, equality, type Filter } from '../ldap/filter/filter.ts';
 import { type LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
+import { type Control, ControlOid } from '../ldap/wire/controls.ts';
+import type { Message } from '../ldap/wire/message.ts';
+import {
+  encodeSearchRequest,
+  encodeWriteRequest,
+  type SearchRequest,
+  type WriteRequest,
+} from '../ldap/wire/requests.ts';
+import { decodeEntry, decodeResult, resultCodeOf } from '../ldap/wire/responses.ts';
 import { type Batch, oneBatch, PAGE_SIZE, pagedBatches, streamedBatches } from './batches.ts';
 import type { Connection } from './connection.ts';
 import { ping } from './discovery.ts';
 import { searchFailure } from './limits.ts';
 import { completeRanges, hasRanges } from './ranges.ts';
-import { Slots } from './slots.ts';
 
 /** Long searches that may run beside the first, each on a connection of its own. */
 const MAX_SPARE_CONNECTIONS = 8;
@@ -147,7 +152,7 @@ export class ServiceClient implements Channel {
         const busy = onEntry(hasRanges(entry) ? await this.#completeRanges(entry) : entry);
         if (busy) await busy;
         if (performance.now() < sliceEnd) continue;
-        await nextTurn();
+        await yieldToEventLoop();
         sliceEnd = performance.now() + TIME_SLICE;
       }
     }

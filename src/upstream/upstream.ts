@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
 import type { Capabilities } from '../ldap/capabilities.ts';
-import { encodeSimpleBind } from '../ldap/requests.ts';
-import { decodeResult } from '../ldap/responses.ts';
 import { LdapError, messageOf, ResultCode, shuttingDown } from '../ldap/result.ts';
+import { encodeSimpleBind } from '../ldap/wire/requests.ts';
+import { decodeResult } from '../ldap/wire/responses.ts';
 import { Connection } from './connection.ts';
 import { Dialer, type Server, serverAt } from './dialer.ts';
 import { Discovery, ping } from './discovery.ts';

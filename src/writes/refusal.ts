@@ -1,10 +1,10 @@
+import { anyReadableEntry } from '../access/finder.ts';
 import type { Capabilities } from '../ldap/capabilities.ts';
 import { type Channel, probeEntry } from '../ldap/channel.ts';
-import { authorizationControls, type Control, ControlOid, findControl } from '../ldap/controls.ts';
-import { encodeWriteRequest, type WriteRequest } from '../ldap/requests.ts';
-import { decodeResult } from '../ldap/responses.ts';
 import { LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
-import { anyReadableEntry } from '../search/finder.ts';
+import { authorizationControls, type Control, ControlOid, findControl } from '../ldap/wire/controls.ts';
+import { encodeWriteRequest, type WriteRequest } from '../ldap/wire/requests.ts';
+import { decodeResult } from '../ldap/wire/responses.ts';
 
 /** The directory turns the writer away, whatever the values. */
 const TURNED_AWAY: readonly number[] = [

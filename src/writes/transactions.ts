@@ -1,4 +1,4 @@
-import type { Change } from '../groups/directory-reader.ts';
+import type { Change } from '../groups/loading/directory-reader.ts';
 import type { Binding } from '../ldap/operation.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 

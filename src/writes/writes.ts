@@ -1,12 +1,14 @@
-import type { Change } from '../groups/directory-reader.ts';
+import type { Visibility } from '../access/visibility.ts';
 import type { GraphSource } from '../groups/graph-source.ts';
+import type { Change } from '../groups/loading/directory-reader.ts';
 import type { GroupModel } from '../groups/model.ts';
 import { verdictOf } from '../integrity/client-write.ts';
 import type { Integrity } from '../integrity/integrity.ts';
 import type { Channel } from '../ldap/channel.ts';
-import { type Control, ControlOid, findControl, NO_CONTROLS } from '../ldap/controls.ts';
-import { encodeMessage, Message, Op, responseTagOf } from '../ldap/message.ts';
 import type { ClientOperation, Handler } from '../ldap/operation.ts';
+import { LdapError, ResultCode } from '../ldap/result.ts';
+import { type Control, ControlOid, findControl, NO_CONTROLS } from '../ldap/wire/controls.ts';
+import { encodeMessage, Message, Op, responseTagOf } from '../ldap/wire/message.ts';
 import {
   decodeExtendedRequest,
   decodeWriteRequest,
@@ -15,13 +17,11 @@ import {
   isWrite,
   newDnOf,
   type WriteRequest,
-} from '../ldap/requests.ts';
-import { decodeResult, encodeResult } from '../ldap/responses.ts';
-import { LdapError, ResultCode } from '../ldap/result.ts';
-import type { Visibility } from '../search/visibility.ts';
+} from '../ldap/wire/requests.ts';
+import { decodeResult, encodeResult } from '../ldap/wire/responses.ts';
 import type { Upstream } from '../upstream/upstream.ts';
-import { groupChangeOf } from './group-change.ts';
-import { GroupGuard, refuseMemberOf, type VisibleTo } from './guard.ts';
+import { groupChangeOf } from './checks/group-change.ts';
+import { GroupGuard, refuseMemberOf, type VisibleTo } from './checks/guard.ts';
 import { discreetRefusal, refuseNoOpAdd } from './refusal.ts';
 import { Transactions, transactionsRefused } from './transactions.ts';
 
@@ -95,7 +95,7 @@ export class Writes {
     }
     const visibleTo: VisibleTo = async (graph, groups) => {
       const viewer = await visibility.viewerOf(operation, controls, graph);
-      return viewer.surely(() => groups.filter((group) => viewer.sees(group)));
+      return viewer.resolve(() => viewer.visibleGroups(groups));
     };
     const responseTag = responseTagOf(tag) ?? Op.modifyResponse;
     const forward = (): Promise<Message> => operation.forward((response) => operation.pass(response));

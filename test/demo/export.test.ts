@@ -5,7 +5,7 @@ import { loadExport, readExport } from '../../src/demo/export.ts';
 import { search } from '../../src/demo/reads.ts';
 import type { Store } from '../../src/demo/store.ts';
 import { attribute } from '../../src/ldap/entry.ts';
-import { parseFilter } from '../../src/ldap/filter-string.ts';
+import { parseFilter } from '../../src/ldap/filter/filter-string.ts';
 import { formatEntry } from '../support/encode.ts';
 import { scratchFolder } from '../support/processes.ts';
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import type { Client } from 'ldapts';
 import { expect } from 'vitest';
-import type { FeedOptions } from '../../src/feed/feed.ts';
-import type { GroupGraph } from '../../src/groups/graph.ts';
-import { loadGraph } from '../../src/groups/load.ts';
+import type { FeedOptions } from '../../src/feed/sources/feed.ts';
+import type { GroupGraph } from '../../src/groups/graph/graph.ts';
+import { loadGraph } from '../../src/groups/loading/load.ts';
 import { SEED } from '../fuzz/runs.ts';
 import { change, dnsOf, resultOf } from '../support/client.ts';
 import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../support/directory.ts';
@@ -52,7 +52,7 @@ function contentsOf(graph: GroupGraph) {
     return vertex
       ? graph
           .membersOf(vertex, 'nested')
-          .map((name) => graph.names.keyOf(name))
+          .map((dnId) => graph.dnTable.keyOf(dnId))
           .sort()
       : 'no group';
   };

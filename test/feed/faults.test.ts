@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { ControlOid, findControl } from '../../src/ldap/controls.ts';
-import { decodeEntry } from '../../src/ldap/responses.ts';
+import { ControlOid, findControl } from '../../src/ldap/wire/controls.ts';
+import { decodeEntry } from '../../src/ldap/wire/responses.ts';
 import { change, resultOf, valuesOf, withClient } from '../support/client.ts';
 import { GROUPS, SUFFIX, type TestDirectory } from '../support/directory.ts';
 import { type Link, type Passage, startLink } from '../support/link.ts';

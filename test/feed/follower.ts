@@ -1,7 +1,7 @@
 import type { Client } from 'ldapts';
 import { expect } from 'vitest';
-import type { FeedOptions } from '../../src/feed/feed.ts';
 import { Follower } from '../../src/feed/follower.ts';
+import type { FeedOptions } from '../../src/feed/sources/feed.ts';
 import type { Upstream } from '../../src/upstream/upstream.ts';
 import { graphSetup } from '../support/graph.ts';
 import { eventually } from '../support/wait.ts';

@@ -1,7 +1,7 @@
 import type { Client } from 'ldapts';
 import { expect, onTestFinished } from 'vitest';
-import { ControlOid, findControl } from '../../src/ldap/controls.ts';
-import { decodeSearchRequest } from '../../src/ldap/requests.ts';
+import { ControlOid, findControl } from '../../src/ldap/wire/controls.ts';
+import { decodeSearchRequest } from '../../src/ldap/wire/requests.ts';
 import { connect, dnsOf, valuesOf, withClient } from '../support/client.ts';
 import { GROUPS, PEOPLE, type TestDirectory } from '../support/directory.ts';
 import type { Passage } from '../support/link.ts';

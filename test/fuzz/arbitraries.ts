@@ -1,8 +1,8 @@
 import fc from 'fast-check';
-import type { Filter } from '../../src/ldap/filter.ts';
-import type { WriteRequest } from '../../src/ldap/requests.ts';
+import type { Filter } from '../../src/ldap/filter/filter.ts';
 import { LdapError } from '../../src/ldap/result.ts';
 import { SCOPES } from '../../src/ldap/scope.ts';
+import type { WriteRequest } from '../../src/ldap/wire/requests.ts';
 
 /** The result, or undefined if the input is refused in the one permitted way. */
 export function unlessRefused<T>(parse: () => T): T | undefined {

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Client } from 'ldapts';
 import { onTestFinished } from 'vitest';
-import { peekJournal } from '../../src/integrity/journal.ts';
+import { peekJournal } from '../../src/integrity/journal/journal.ts';
 import { connect, valuesOf } from '../support/client.ts';
 import type { Credentials, TestDirectory } from '../support/directory.ts';
 import { ldapadd, mustSucceed } from '../support/ldap-tools.ts';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { equality } from '../../src/ldap/filter.ts';
-import { feedContract } from '../feed/contract.ts';
+import { equality } from '../../src/ldap/filter/filter.ts';
+import { feedContract } from '../feed/sources/contract.ts';
 import { change, withClient } from '../support/client.ts';
 import { PEOPLE, SUFFIX } from '../support/directory.ts';
 import { startDirsrv } from '../support/dirsrv.ts';

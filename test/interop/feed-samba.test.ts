@@ -1,10 +1,10 @@
 import { type Client, Control } from 'ldapts';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ControlOid } from '../../src/ldap/controls.ts';
 import { textsOf } from '../../src/ldap/entry.ts';
-import { equality } from '../../src/ldap/filter.ts';
-import { feedContract } from '../feed/contract.ts';
+import { equality } from '../../src/ldap/filter/filter.ts';
+import { ControlOid } from '../../src/ldap/wire/controls.ts';
 import { clientOf, expectGroups, groupDn, groupsOf, personDn } from '../feed/setup.ts';
+import { feedContract } from '../feed/sources/contract.ts';
 import { change, connect, valuesOf, withClient } from '../support/client.ts';
 import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../support/directory.ts';
 import { startTestProxy, type TestProxy } from '../support/proxy.ts';

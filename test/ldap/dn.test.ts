@@ -13,7 +13,7 @@ import {
   rebaseDn,
   splitOptionalUid,
 } from '../../src/ldap/dn.ts';
-import { Schema } from '../../src/ldap/schema.ts';
+import { Schema } from '../../src/ldap/schema/schema.ts';
 import { SCOPES } from '../../src/ldap/scope.ts';
 
 const key = (dn: string) => Schema.standard().dnKey(dn)!;

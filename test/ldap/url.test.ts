@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { ANY_ENTRY, equality } from '../../src/ldap/filter.ts';
+import { ANY_ENTRY, equality } from '../../src/ldap/filter/filter.ts';
 import { LdapUrl } from '../../src/ldap/url.ts';
 
 test.each([

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { encodeMessage } from '../../src/ldap/message.ts';
-import { UNBIND_REQUEST } from '../../src/ldap/requests.ts';
+import { encodeMessage } from '../../src/ldap/wire/message.ts';
+import { UNBIND_REQUEST } from '../../src/ldap/wire/requests.ts';
 import { noticeOfDisconnection } from '../../src/proxy/notice.ts';
 import { change, withClient } from '../support/client.ts';
 import { encodeCompareRequest } from '../support/encode.ts';

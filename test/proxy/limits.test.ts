@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { pagedResults } from '../../src/ldap/controls.ts';
-import { encodeMessage, Op } from '../../src/ldap/message.ts';
-import { encodeAbandonRequest } from '../../src/ldap/requests.ts';
-import { decodeResult, encodeResult } from '../../src/ldap/responses.ts';
+import { pagedResults } from '../../src/ldap/wire/controls.ts';
+import { encodeMessage, Op } from '../../src/ldap/wire/message.ts';
+import { encodeAbandonRequest } from '../../src/ldap/wire/requests.ts';
+import { decodeResult, encodeResult } from '../../src/ldap/wire/responses.ts';
 import { GROUPS, startSlapd, type TestDirectory } from '../support/slapd.ts';
 import { eventually } from '../support/wait.ts';
 import { ANN, BOB, COMPANY, group, linkTo, logOf, proxyFor } from './setup.ts';

@@ -1,10 +1,10 @@
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
-import { boolean, element, integer, octetString, sequence, Tag } from '../../src/ldap/ber.ts';
 import { textsOf } from '../../src/ldap/entry.ts';
-import { equality, type Filter, or } from '../../src/ldap/filter.ts';
-import { encodeFilter } from '../../src/ldap/filter-ber.ts';
-import { encodeMessage, Op } from '../../src/ldap/message.ts';
-import { decodeEntry, encodeResult } from '../../src/ldap/responses.ts';
+import { equality, type Filter, or } from '../../src/ldap/filter/filter.ts';
+import { boolean, element, integer, octetString, sequence, Tag } from '../../src/ldap/wire/ber.ts';
+import { encodeFilter } from '../../src/ldap/wire/filter-ber.ts';
+import { encodeMessage, Op } from '../../src/ldap/wire/message.ts';
+import { decodeEntry, encodeResult } from '../../src/ldap/wire/responses.ts';
 import { encodeCompareRequest } from '../support/encode.ts';
 import { type Link, startLink } from '../support/link.ts';
 import { spawnProxy } from '../support/proxy.ts';

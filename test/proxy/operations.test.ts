@@ -1,15 +1,15 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { element, integer, octetString } from '../../src/ldap/ber.ts';
-import { encodeMessage, MAX_MESSAGE_ID, Op } from '../../src/ldap/message.ts';
 import type { Dispatcher, Handler } from '../../src/ldap/operation.ts';
+import { element, integer, octetString } from '../../src/ldap/wire/ber.ts';
+import { encodeMessage, MAX_MESSAGE_ID, Op } from '../../src/ldap/wire/message.ts';
 import {
   decodeAbandonRequest,
   decodeExtendedRequest,
   encodeAbandonRequest,
   encodeWriteRequest,
   UNBIND_REQUEST,
-} from '../../src/ldap/requests.ts';
-import { decodeExtendedResponse, decodeResult, encodeResult } from '../../src/ldap/responses.ts';
+} from '../../src/ldap/wire/requests.ts';
+import { decodeExtendedResponse, decodeResult, encodeResult } from '../../src/ldap/wire/responses.ts';
 import { cancelIdOf } from '../../src/proxy/cancel.ts';
 import type { Link } from '../support/link.ts';
 import { PEOPLE, startSlapd, type TestDirectory } from '../support/slapd.ts';

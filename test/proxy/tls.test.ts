@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
-import { element, integer, octetString } from '../../src/ldap/ber.ts';
-import { encodeMessage, Op } from '../../src/ldap/message.ts';
-import { ExtendedOid } from '../../src/ldap/requests.ts';
+import { element, integer, octetString } from '../../src/ldap/wire/ber.ts';
+import { encodeMessage, Op } from '../../src/ldap/wire/message.ts';
+import { ExtendedOid } from '../../src/ldap/wire/requests.ts';
 import { isLoopback } from '../../src/proxy/identity.ts';
 import { type Certificate, createAuthority, createCertificates } from '../support/certificates.ts';
 import { ldapsearch, ldapwhoami, mustSucceed } from '../support/ldap-tools.ts';

@@ -1,17 +1,17 @@
 import { createHash } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { boolean, element, integer, octetString, sequence, Tag } from '../../src/ldap/ber.ts';
-import { type Control, ControlOid, pagedResults, pageOf } from '../../src/ldap/controls.ts';
 import { attribute } from '../../src/ldap/entry.ts';
-import { equality } from '../../src/ldap/filter.ts';
-import { encodeMessage, MAX_MESSAGE_ID, type Message, Op } from '../../src/ldap/message.ts';
+import { equality } from '../../src/ldap/filter/filter.ts';
+import { boolean, element, integer, octetString, sequence, Tag } from '../../src/ldap/wire/ber.ts';
+import { type Control, ControlOid, pagedResults, pageOf } from '../../src/ldap/wire/controls.ts';
+import { encodeMessage, MAX_MESSAGE_ID, type Message, Op } from '../../src/ldap/wire/message.ts';
 import {
   ExtendedOid,
   encodeAbandonRequest,
   encodeExtendedRequest,
   encodeWriteRequest as write,
-} from '../../src/ldap/requests.ts';
-import { decodeEntry } from '../../src/ldap/responses.ts';
+} from '../../src/ldap/wire/requests.ts';
+import { decodeEntry } from '../../src/ldap/wire/responses.ts';
 import { encodeCompareRequest } from '../support/encode.ts';
 import { ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
 import { startTestProxy } from '../support/proxy.ts';

@@ -3,14 +3,19 @@ import { connect, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type ConnectionOptions, connect as connectTls, type TLSSocket } from 'node:tls';
 import { onTestFinished } from 'vitest';
-import { integer, sequence } from '../../src/ldap/ber.ts';
-import type { Control } from '../../src/ldap/controls.ts';
-import type { Filter } from '../../src/ldap/filter.ts';
-import { parseFilter } from '../../src/ldap/filter-string.ts';
-import { Framer } from '../../src/ldap/framing.ts';
-import { encodeMessage, isFinal, type Message, Op } from '../../src/ldap/message.ts';
-import { ExtendedOid, encodeExtendedRequest, encodeSearchRequest, encodeSimpleBind } from '../../src/ldap/requests.ts';
-import { decodeExtendedResponse, entryDnOf, resultCodeOf } from '../../src/ldap/responses.ts';
+import type { Filter } from '../../src/ldap/filter/filter.ts';
+import { parseFilter } from '../../src/ldap/filter/filter-string.ts';
+import { integer, sequence } from '../../src/ldap/wire/ber.ts';
+import type { Control } from '../../src/ldap/wire/controls.ts';
+import { Framer } from '../../src/ldap/wire/framing.ts';
+import { encodeMessage, isFinal, type Message, Op } from '../../src/ldap/wire/message.ts';
+import {
+  ExtendedOid,
+  encodeExtendedRequest,
+  encodeSearchRequest,
+  encodeSimpleBind,
+} from '../../src/ldap/wire/requests.ts';
+import { decodeExtendedResponse, entryDnOf, resultCodeOf } from '../../src/ldap/wire/responses.ts';
 import { type Credentials, SUFFIX } from '../support/directory.ts';
 import { eventually } from '../support/wait.ts';
 

@@ -1,8 +1,8 @@
-import { element, octetString, sequence } from '../../src/ldap/ber.ts';
 import type { Entry } from '../../src/ldap/entry.ts';
 import { formatLine } from '../../src/ldap/ldif-format.ts';
-import { Op } from '../../src/ldap/message.ts';
-import type { CompareRequest } from '../../src/ldap/requests.ts';
+import { element, octetString, sequence } from '../../src/ldap/wire/ber.ts';
+import { Op } from '../../src/ldap/wire/message.ts';
+import type { CompareRequest } from '../../src/ldap/wire/requests.ts';
 
 export function encodeCompareRequest({ dn, attribute, value }: CompareRequest): Buffer {
   return element(Op.compareRequest, [octetString(dn), sequence(octetString(attribute), octetString(value))]);

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
-import { Framer } from '../../src/ldap/framing.ts';
-import { type Message, Op } from '../../src/ldap/message.ts';
+import { Framer } from '../../src/ldap/wire/framing.ts';
+import { type Message, Op } from '../../src/ldap/wire/message.ts';
 import { freePort } from './ports.ts';
 
 export type Direction = 'toServer' | 'toClient';

@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ControlOid, pagedResults, pageOf } from '../../src/ldap/controls.ts';
 import { attribute, textsOf } from '../../src/ldap/entry.ts';
-import { equality } from '../../src/ldap/filter.ts';
-import { encodeMessage } from '../../src/ldap/message.ts';
+import { equality } from '../../src/ldap/filter/filter.ts';
+import { ControlOid, pagedResults, pageOf } from '../../src/ldap/wire/controls.ts';
+import { encodeMessage } from '../../src/ldap/wire/message.ts';
 import { completeRanges } from '../../src/upstream/ranges.ts';
 import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../support/directory.ts';
 import { startLink } from '../support/link.ts';

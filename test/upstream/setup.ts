@@ -1,7 +1,7 @@
 import { pino } from 'pino';
 import { onTestFinished } from 'vitest';
-import { ANY_ENTRY } from '../../src/ldap/filter.ts';
-import type { SearchRequest } from '../../src/ldap/requests.ts';
+import { ANY_ENTRY } from '../../src/ldap/filter/filter.ts';
+import type { SearchRequest } from '../../src/ldap/wire/requests.ts';
 import type { UpstreamOptions } from '../../src/upstream/options.ts';
 import type { ServiceClient } from '../../src/upstream/service-client.ts';
 import { Upstream } from '../../src/upstream/upstream.ts';

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { ControlOid } from '../../src/ldap/controls.ts';
+import { ControlOid } from '../../src/ldap/wire/controls.ts';
 import { resultOf, valuesOf } from '../support/client.ts';
 import { group, ldifOf, ownDirectory, peopleWhere, person, personLdif, staticLdif } from '../support/company.ts';
 import { ldapmodify } from '../support/ldap-tools.ts';

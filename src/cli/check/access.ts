@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Settings } from '../../config/settings.ts';
 import { attribute, textsOf } from '../../ldap/entry.ts';
-import { present } from '../../ldap/filter.ts';
-import { NO_ATTRIBUTES } from '../../ldap/requests.ts';
+import { present } from '../../ldap/filter/filter.ts';
 import { LdapError, type LdapResult, ResultCode } from '../../ldap/result.ts';
+import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
 import { error, type Finding, ok, warning } from './finding.ts';
 

@@ -1,11 +1,11 @@
 import type { Settings } from '../../config/settings.ts';
-import type { FeedName } from '../../feed/feed.ts';
-import { watchedBases } from '../../groups/load.ts';
+import type { FeedName } from '../../feed/sources/feed.ts';
+import { watchedBases } from '../../groups/loading/load.ts';
 import type { Capabilities } from '../../ldap/capabilities.ts';
 import { searchEntries } from '../../ldap/channel.ts';
-import { equality, type Filter } from '../../ldap/filter.ts';
-import { NO_ATTRIBUTES, type SearchRequest } from '../../ldap/requests.ts';
+import { equality, type Filter } from '../../ldap/filter/filter.ts';
 import { ResultCode } from '../../ldap/result.ts';
+import { NO_ATTRIBUTES, type SearchRequest } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
 import { type Finding, ok, warning } from './finding.ts';
 

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import type { Logger } from 'pino';
 import type { Settings } from '../../config/settings.ts';
 import { isWithin } from '../../ldap/dn.ts';
-import { Schema } from '../../ldap/schema.ts';
+import { Schema } from '../../ldap/schema/schema.ts';
 import { decodeText } from '../../ldap/text.ts';
 import { Certificates } from '../../proxy/certificates.ts';
 import { type Server, serverAt } from '../../upstream/dialer.ts';

@@ -1,0 +1,81 @@
+import type { Capabilities } from '../../ldap/capabilities.ts';
+import type { DnKey } from '../../ldap/dn.ts';
+import type { Entry } from '../../ldap/entry.ts';
+import { ANY_ENTRY } from '../../ldap/filter/filter.ts';
+import { LdapError, ResultCode } from '../../ldap/result.ts';
+import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
+import { Bases } from '../bases.ts';
+import { GroupGraph } from '../graph/graph.ts';
+import { Topology } from '../graph/topology.ts';
+import { draftOf } from '../graph/vertex.ts';
+import { type GraphSetup, GroupModel } from '../model.ts';
+import type { GroupOptions } from '../options.ts';
+import type { DirectoryReader } from './directory-reader.ts';
+import { entryAttributes, factsOf, keyed, selectedBy } from './reading.ts';
+
+/** The subtrees whose changes can affect a graph. */
+export function watchedBases(options: GroupOptions, capabilities: Capabilities): string[] {
+  return new Bases(options, capabilities).watched.map(({ dn }) => dn);
+}
+
+/**
+ * Reads the groups, and then every entry with just the attributes that their URLs test.
+ * Changes made meanwhile may be missed: follow the directory from before the load, and refresh them afterwards.
+ */
+export async function loadGraph(
+  reader: DirectoryReader,
+  capabilities: Capabilities,
+  setup: GraphSetup,
+): Promise<GroupGraph> {
+  const topology = new Topology(new GroupModel(setup, capabilities));
+  await loadGroups(topology, reader);
+  topology.hasUids = topology.uids.listings > 0;
+  await loadEntries(topology, reader);
+  for (const selection of topology.selections.delegated) {
+    topology.setSelected(selection, await selectedBy(topology, reader, selection));
+  }
+  await requireNoneMoved(topology, reader);
+  return new GroupGraph(topology);
+}
+
+async function loadGroups(topology: Topology, reader: DirectoryReader): Promise<void> {
+  const { model, dnTable } = topology;
+  const attributes = [...model.definitionAttributes, ...entryAttributes(topology)];
+  const put = keyed(topology, async (entry: Entry, key: DnKey) => {
+    const draft = await draftOf(entry, key, model, dnTable);
+    if (!draft) return;
+    topology.putGroup(draft);
+    topology.entries.set(draft.vertex.dnId, model.capabilities.uniqueId?.of(entry));
+  });
+  for (const { dn } of model.bases.groups) {
+    await reader.search({ baseObject: dn, scope: 'sub', filter: model.definitionFilter, attributes }, put);
+  }
+  const unmet = [...model.declared].filter(([key]) => !topology.vertices.has(dnTable.find(key)));
+  for (const entry of await Promise.all(unmet.map(([, { dn }]) => reader.read(dn, attributes)))) {
+    if (entry) await put(entry);
+  }
+  topology.sweep();
+}
+
+async function loadEntries(topology: Topology, reader: DirectoryReader): Promise<void> {
+  const attributes = entryAttributes(topology);
+  const put = keyed(topology, (entry, key) => void topology.putEntry(factsOf(topology, entry, key)));
+  for (const { dn } of topology.model.bases.watched) {
+    await reader.search({ baseObject: dn, scope: 'sub', filter: ANY_ENTRY, attributes }, put);
+  }
+}
+
+/**
+ * A feed reports only the top of a subtree that moves. If the load saw the top at its new place and entries below it
+ * at their old one, nothing would ever correct them. They are known by having no parent.
+ */
+async function requireNoneMoved({ dnTable, entries }: Topology, reader: DirectoryReader): Promise<void> {
+  const orphans: string[] = [];
+  for (let dnId = 0; dnId < dnTable.size; dnId++) {
+    if (entries.has(dnId) || !dnTable.hasChildren(dnId)) continue;
+    const orphan = dnTable.childrenOf(dnId).find((child) => entries.has(child));
+    if (orphan) orphans.push(dnTable.dnOf(orphan));
+  }
+  const found = await Promise.all(orphans.map((dn) => reader.read(dn, NO_ATTRIBUTES)));
+  if (found.includes(undefined)) throw new LdapError(ResultCode.unavailable, 'a subtree was moved during the load');
+}

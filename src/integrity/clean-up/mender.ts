@@ -1,0 +1,96 @@
+import type { Logger } from 'pino';
+import { mapBounded } from '../../async/map-bounded.ts';
+import type { Entry } from '../../ldap/entry.ts';
+import { LdapError, type LdapResult, ResultCode } from '../../ldap/result.ts';
+import type { ServiceClient } from '../../upstream/service-client.ts';
+import { isVacant } from '../lookups.ts';
+import type { Rules } from '../rules.ts';
+import type { Redirect } from '../values.ts';
+import { type Edit, findEdits, planSteps } from './edits.ts';
+
+const MAX_ATTEMPTS = 8;
+/** What a modify gets when the entry has changed since it was read. */
+const OUTDATED: readonly number[] = [
+  ResultCode.noSuchAttribute,
+  ResultCode.attributeOrValueExists,
+  ResultCode.objectClassViolation,
+];
+
+export interface Mending {
+  readonly redirect: Redirect;
+  /** Spares a value if some entry has its DN now. For changes made where the proxy could not keep order. */
+  readonly onlyDangling: boolean;
+}
+
+export type OnMended = (dn: string, edits: readonly Edit[]) => void;
+
+/** Removes and rewrites references in entries, as the service account. */
+export class Mender {
+  readonly #service: ServiceClient;
+  readonly #rules: Rules;
+  readonly #onMended: OnMended;
+
+  constructor(service: ServiceClient, rules: Rules, onMended: OnMended) {
+    this.#service = service;
+    this.#rules = rules;
+    this.#onMended = onMended;
+  }
+
+  /** `entry` is as read with `attributes`, which include `objectClass`. False if it has left its DN since. */
+  async mend(entry: Entry, attributes: readonly string[], mending: Mending): Promise<boolean> {
+    let current: Entry | undefined = entry;
+    let violations = 0;
+    for (let attempt = 1; current; attempt++) {
+      // One violation may be a race for the last value. A second means that the schema hides a requirement.
+      const refusal = await this.#apply(current, await this.#editsFor(current, mending), violations > 1);
+      if (!refusal) return true;
+      if (refusal.code === ResultCode.noSuchObject) return false;
+      if (!OUTDATED.includes(refusal.code) || attempt === MAX_ATTEMPTS) throw new MendError(entry.dn, refusal);
+      if (refusal.code === ResultCode.objectClassViolation) violations++;
+      current = await this.#service.read(entry.dn, attributes);
+    }
+    return false;
+  }
+
+  async #editsFor(entry: Entry, { redirect, onlyDangling }: Mending): Promise<Edit[]> {
+    const edits = await findEdits(this.#rules, entry, redirect);
+    if (!onlyDangling) return edits;
+    const dangles = await mapBounded(edits, async ({ causes }) => {
+      for (const dn of causes) if (!(await isVacant(this.#service, dn))) return false;
+      return true;
+    });
+    return edits.filter((_, index) => dangles[index]);
+  }
+
+  async #apply(entry: Entry, edits: readonly Edit[], mustHold: boolean): Promise<LdapResult | undefined> {
+    for (const step of await planSteps(this.#rules, entry, edits, mustHold)) {
+      const request = { type: 'modify', dn: entry.dn, modifications: step.modifications } as const;
+      const result = await this.#service.write(request, this.#service.searchControls);
+      if (result.code !== ResultCode.success) return result;
+      this.#onMended(entry.dn, step.edits);
+    }
+    return undefined;
+  }
+}
+
+/** Each removed value gets a line of its own, from which it could be put back. */
+export function logEdits(log: Logger, dn: string, edits: readonly Edit[]): void {
+  const removed = edits.filter((edit) => edit.replacement === undefined);
+  for (const { attribute, value } of removed) {
+    log.info({ dn, attribute: attribute.type, value: value.toString() }, 'removed a reference');
+  }
+  if (edits.length > removed.length) log.info({ dn, count: edits.length - removed.length }, 'rewrote references');
+}
+
+/** The directory refused to change one entry. The message names it, so it is for operators and never for clients. */
+export class MendError extends Error {
+  override readonly name: string = 'MendError';
+
+  constructor(dn: string, result: LdapResult) {
+    const remedy =
+      result.code === ResultCode.insufficientAccessRights || result.code === ResultCode.strongerAuthRequired
+        ? '; give the service account (upstream.bind-dn) write access to the maintained attributes'
+        : '';
+    super(`the directory refused to modify ${dn}: ${LdapError.from(result).message}${remedy}`);
+  }
+}

@@ -1,0 +1,165 @@
+import type { OrUnknown } from '../../access/access.ts';
+import type { DnId } from '../../groups/graph/dn-table.ts';
+import type { GroupGraph } from '../../groups/graph/graph.ts';
+import type { Vertex } from '../../groups/graph/vertex.ts';
+import type { Depth } from '../../groups/graph/walk-down.ts';
+import type { Memberships } from '../../groups/graph/walk-up.ts';
+import { and, type Filter, or } from '../../ldap/filter/filter.ts';
+import { type Formula, isJunction, junction, type RealTerm, realTerm } from '../../ldap/filter/formula.ts';
+
+/** The entry that a filter is tested on. Its groups are found once, however many terms ask. */
+export class Subject {
+  readonly dnId: DnId;
+  readonly #graph: GroupGraph;
+  #memberships: Memberships | undefined;
+
+  constructor(graph: GroupGraph, dnId: DnId) {
+    this.#graph = graph;
+    this.dnId = dnId;
+  }
+
+  get vertex(): Vertex | undefined {
+    return this.#graph.vertexOf(this.dnId);
+  }
+
+  groups(isDirect: boolean): readonly Vertex[] {
+    this.#memberships ??= this.#graph.membershipsOf(this.dnId);
+    return isDirect ? this.#memberships.direct : this.#memberships.all;
+  }
+}
+
+/** Entries among which are all that satisfy a literal. */
+export interface Bound {
+  /** Roughly their number. */
+  readonly size: number;
+  /** Each once. With `mayKeep`, the literal may keep them, and from then on answer as of this moment. */
+  names(mayKeep: boolean): DnId[];
+}
+
+/** A term, or a negated term, that the graph decides. */
+export interface Literal {
+  readonly type: 'literal';
+  test(subject: Subject): OrUnknown<boolean>;
+  /** Undefined if any entry might satisfy it. */
+  bound(): Bound | undefined;
+}
+
+export type Condition = Formula<Literal | RealTerm>;
+
+export function literal(test: (subject: Subject) => OrUnknown<boolean>): Literal {
+  return { type: 'literal', test, bound: () => undefined };
+}
+
+/** A literal that joins with its like, so that an OR of thousands of groups is one test. */
+abstract class SetLiteral implements Literal {
+  readonly type = 'literal';
+  /** Names, not vertices, since a group may be read again while the search runs. */
+  readonly dnIds: Set<DnId>;
+  /** The junction in which two of them are one with both their names, and what else they must share for that. */
+  readonly joins: string;
+
+  constructor(dnIds: Iterable<DnId>, joins: string) {
+    this.dnIds = new Set(dnIds);
+    this.joins = joins;
+  }
+
+  abstract test(subject: Subject): boolean;
+  abstract bound(): Bound | undefined;
+}
+
+/** The entry is one of these. */
+export class IsOneOf extends SetLiteral {
+  constructor(dnIds: Iterable<DnId>) {
+    super(dnIds, 'or');
+  }
+
+  test({ dnId }: Subject): boolean {
+    return this.dnIds.has(dnId);
+  }
+
+  bound(): Bound {
+    return { size: this.dnIds.size, names: () => [...this.dnIds] };
+  }
+}
+
+/** The entry is in one of these groups or, if negated, in none. */
+export class IsInGroup extends SetLiteral {
+  readonly #graph: GroupGraph;
+  readonly #first: DnId;
+  readonly #isDirect: boolean;
+  readonly #isNegated: boolean;
+  /** A bit for each name. It spares each member of a listed group the walk back up to it. */
+  #members: Uint8Array | undefined;
+
+  constructor(graph: GroupGraph, group: DnId, isDirect: boolean, isNegated: boolean) {
+    super([group], `${isNegated ? 'and' : 'or'} ${isDirect ? 'direct' : 'nested'}`);
+    this.#graph = graph;
+    this.#first = group;
+    this.#isDirect = isDirect;
+    this.#isNegated = isNegated;
+  }
+
+  test(subject: Subject): boolean {
+    if (this.#members) return Boolean((this.#members[subject.dnId >> 3] ?? 0) & (1 << (subject.dnId & 7)));
+    if (this.dnIds.size === 1 && !this.#isDirect) {
+      const group = this.#graph.vertexOf(this.#first);
+      return (group !== undefined && this.#graph.contains(group, subject.dnId)) !== this.#isNegated;
+    }
+    return subject.groups(this.#isDirect).some(({ dnId }) => this.dnIds.has(dnId)) !== this.#isNegated;
+  }
+
+  bound(): Bound | undefined {
+    if (this.#isNegated) return undefined;
+    const graph = this.#graph;
+    const depth = this.#isDirect ? 'direct' : 'nested';
+    const only = this.dnIds.size === 1 && !this.#isDirect ? graph.vertexOf(this.#first) : undefined;
+    const size = only ? graph.estimateOf(only) : graph.walkDown(this.#groups, depth).estimate();
+    return { size, names: (mayKeep) => this.#list(depth, mayKeep) };
+  }
+
+  get #groups(): Vertex[] {
+    return [...this.dnIds].flatMap((dnId) => this.#graph.vertexOf(dnId) ?? []);
+  }
+
+  #list(depth: Depth, mayKeep: boolean): DnId[] {
+    const walk = this.#graph.walkDown(this.#groups, depth);
+    const dnIds = walk.candidates();
+    if (!mayKeep || !walk.isExact) return dnIds;
+    const bits = new Uint8Array((this.#graph.dnTable.size >> 3) + 1);
+    for (const dnId of dnIds) bits[dnId >> 3] = (bits[dnId >> 3] as number) | (1 << (dnId & 7));
+    this.#members = bits;
+    return dnIds;
+  }
+}
+
+/** Makes one term of siblings that are alike. It changes set literals, so each of those must occur once. */
+export function joinTerms(condition: Condition): Condition {
+  const flattened = isJunction(condition)
+    ? junction(condition.type, [...new Set(condition.terms)].map(joinTerms))
+    : condition;
+  if (!isJunction(flattened)) return flattened;
+  const { type } = flattened;
+  const others: Condition[] = [];
+  const sets = new Map<string, SetLiteral>();
+  /** Real terms, by the one literal that they are paired with, if any. */
+  const reals = new Map<Condition, Filter[]>();
+  for (const term of flattened.terms) {
+    const [partner, real] = isJunction(term) && term.terms.length === 2 ? term.terms : [type === 'or', term];
+    const first = term instanceof SetLiteral ? sets.get(term.joins) : undefined;
+    if (partner !== undefined && typeof real === 'object' && real.type === 'real') {
+      const filters = reals.get(partner) ?? [];
+      reals.set(partner, filters);
+      filters.push(real.filter);
+    } else if (first && term instanceof SetLiteral) {
+      for (const dnId of term.dnIds) first.dnIds.add(dnId);
+    } else {
+      if (term instanceof SetLiteral && term.joins.startsWith(type)) sets.set(term.joins, term);
+      others.push(term);
+    }
+  }
+  for (const [partner, filters] of reals) {
+    const real = realTerm((type === 'and' ? and : or)(filters));
+    others.push(junction<Literal | RealTerm>(type === 'and' ? 'or' : 'and', [partner, real]));
+  }
+  return junction(type, others);
+}

@@ -1,0 +1,63 @@
+import { type OrUnknown, UNKNOWN } from '../../access/access.ts';
+import { and, type Filter, or } from '../../ldap/filter/filter.ts';
+import { type Formula, isJunction, type RealTerm, substitute } from '../../ldap/filter/formula.ts';
+import type { Condition, Literal, Subject } from './literals.ts';
+
+/** What only the directory can decide. */
+export type Residual = Formula<RealTerm>;
+
+/** What is left of a condition once the graph has spoken about one entry. */
+export function residualOf(condition: Condition, subject: Subject): OrUnknown<Residual> {
+  let isKnown = true;
+  const residual = substitute<Literal | RealTerm, RealTerm>(condition, (leaf) => {
+    if (leaf.type === 'real') return leaf;
+    const outcome = leaf.test(subject);
+    isKnown &&= outcome !== UNKNOWN;
+    return outcome === true;
+  });
+  return isKnown ? residual : UNKNOWN;
+}
+
+/** Undefined for a constant. */
+export function filterOf(residual: Residual): Filter | undefined {
+  if (typeof residual === 'boolean') return undefined;
+  if (!isJunction(residual)) return residual.filter;
+  return (residual.type === 'and' ? and : or)(residual.terms.flatMap((term) => filterOf(term) ?? []));
+}
+
+/** Whether an entry that satisfies `known` is sure to satisfy `wanted`, judging by their shapes alone. */
+export function implies(known: Residual, wanted: Residual): boolean {
+  if (wanted === true || wanted === known) return true;
+  if (isJunction(wanted) && wanted.type === 'and') return wanted.terms.every((term) => implies(known, term));
+  const alternatives = isJunction(wanted) ? wanted.terms : [];
+  if (isJunction(known) && known.type === 'or') {
+    const listed = new Set(alternatives);
+    return known.terms.every((term) => listed.has(term) || implies(term, wanted));
+  }
+  if (isJunction(known) && known.terms.some((term) => implies(term, wanted))) return true;
+  return alternatives.some((term) => implies(known, term));
+}
+
+/** Sorts things by their residual, so that the directory is asked once about each residual. */
+export class ByResidual<T> {
+  readonly #numbers = new Map<RealTerm, number>();
+  readonly #classes = new Map<unknown, { readonly residual: Residual; readonly items: T[] }>();
+
+  get classes(): Iterable<{ readonly residual: Residual; readonly items: T[] }> {
+    return this.#classes.values();
+  }
+
+  add(residual: Residual, item: T): void {
+    const signature = isJunction(residual) ? this.#signatureOf(residual) : residual;
+    const known = this.#classes.get(signature);
+    if (known) known.items.push(item);
+    else this.#classes.set(signature, { residual, items: [item] });
+  }
+
+  #signatureOf(residual: Residual): string {
+    if (typeof residual === 'boolean') return String(residual);
+    if (isJunction(residual)) return `${residual.type}(${residual.terms.map((term) => this.#signatureOf(term))})`;
+    if (!this.#numbers.has(residual)) this.#numbers.set(residual, this.#numbers.size);
+    return String(this.#numbers.get(residual));
+  }
+}
