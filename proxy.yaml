@@ -10,16 +10,32 @@ tls:
   # A certificate enables StartTLS and ldaps://. Replaced files take effect without a restart.
   # cert-file: server.crt
   # key-file: server.key
+  # min-version: TLSv1.2
   # If the link to the directory has TLS, remote clients must use TLS to send a password, unless:
   # allow-plain-binds: false
 
 admin:
   listen: 127.0.0.1:9389 # /metrics, /livez and /readyz; or off
 
+console:
+  # listen: off  # host:port turns on the read-only web console
+  # admins: []  # identities, or groups of them, that also see findings and status
+  # login-attributes: [uid, sAMAccountName, userPrincipalName, mail]
+  # session-time: 30m
+  # host-names: []  # further names by which browsers reach it
+  # tls-front-end: false  # true: another server provides TLS in front of it
+
 upstream:
   url: ${LDAP_URL:-ldap://127.0.0.1:389} # or a list, in order of preference
   # start-tls: false
   # ca-file: ca.crt
+  # min-tls-version: TLSv1.2
+
+  # For a directory that demands a client certificate:
+  # cert-file: client.crt
+  # key-file: client.key
+  # sasl-external: false  # true: the certificate, or ldapi://, is the service account, in place of bind-dn
+  # clients-share-transport: false  # true: client connections use it too, if the directory leaves them anonymous
 
   # The service account must be able to read all groups and members, with no size limit.
   # Referential integrity also needs it to write the attributes that are maintained.
@@ -30,6 +46,7 @@ upstream:
   # change-feed: auto  # or syncrepl, persistent-search, poll
   # poll-interval: 5s
   # max-staleness: 60s  # past this without word from the directory, group questions get result 52
+  # verify-interval: auto  # how often to compare the cached groups with the directory; or a duration, or off
   # connect-timeout: 5s
   # request-timeout: 30s
 
@@ -44,6 +61,18 @@ groups:
   # allow-retrieving-membership: true  # false: withhold the member values of dynamic and virtual groups
   # trusted-readers: []  # identities, or groups of them, that see every membership of the entries they can read
   # visibility-cache-time: 30s
+  # nest-selected-groups: false  # true: a dynamic group has the members of the groups that it selects
+  # primary-groups: false  # true: gidNumber and primaryGroupID count as membership
+  # member-of-by-default: false  # true: a search for * returns memberOf too
+  # member-of-substrings: auto  # or true, false
+  # allow-empty: false  # true: a static group may have no members
+
+  # Further classes can be groups:
+  # kinds:
+  #   - object-class: organizationalRole
+  #     member-attribute: roleOccupant
+  #   - object-class: labeledURIObject
+  #     url-attribute: labeledURI
 
   # Existing entries can be made dynamic or virtual with no schema change:
   # declared:

@@ -9,6 +9,7 @@ export interface HostAndPort {
 export function serverUrl(use: 'listen' | 'connect'): Field<string> {
   return scalar((value) => {
     const text = use === 'listen' ? value.trim().replace(/:\/\/(?=[:/]|$)/, '://0.0.0.0') : value.trim();
+    if (use === 'connect' && /^ldapi:\/\//i.test(text)) return socketUrl(text);
     if (!/^ldaps?:\/\//i.test(text)) throw new Error('must start with ldap:// or ldaps://');
     if (text.includes('@'))
       throw new Error('must not hold a name or password; use upstream.bind-dn and upstream.password');
@@ -20,6 +21,16 @@ export function serverUrl(use: 'listen' | 'connect'): Field<string> {
     if (url.pathname.length > 1 || url.search || url.hash) throw new Error('must end after the host and port');
     return `${url.protocol}//${url.host}`;
   });
+}
+
+/** `ldapi://` and the socket's path, percent-encoded as OpenLDAP's tools write it. */
+function socketUrl(text: string): string {
+  const encoded = text.slice('ldapi://'.length).replace(/\/$/, '');
+  if (encoded === '') return 'ldapi://';
+  const path = encoded.replace(/(%[\da-f]{2})+/gi, (bytes) => Buffer.from(bytes.replaceAll('%', ''), 'hex').toString());
+  if (!path.startsWith('/'))
+    throw new Error("must give the socket's absolute path, like ldapi://%2Frun%2Fslapd%2Fldapi");
+  return `ldapi://${encodeURIComponent(path)}`;
 }
 
 export function adminAddress(): Field<HostAndPort | undefined, string | number | false> {

@@ -1,10 +1,13 @@
 import { isOid } from '../ldap/text.ts';
+import { readFlag } from './fields.ts';
 import type { KeyPath, Problem } from './problems.ts';
 import { MAINTAINED_BY_DEFAULT } from './schema.ts';
 
 /** Settings that contradict each other. This reads the input as written, so that other problems do not hide these. */
 export function conflictsIn(input: unknown): Problem[] {
-  return [tlsConflicts, accountConflicts, declaredConflicts, criteriaConflicts].flatMap((rule) => [...rule(input)]);
+  return [tlsConflicts, accountConflicts, declaredConflicts, kindConflicts, criteriaConflicts].flatMap((rule) => [
+    ...rule(input),
+  ]);
 }
 
 export function valueAt(input: unknown, path: KeyPath): unknown {
@@ -20,10 +23,17 @@ function has(input: unknown, ...path: KeyPath): boolean {
 }
 
 function* tlsConflicts(input: unknown): Iterable<Problem> {
+  for (const section of ['tls', 'upstream']) {
+    for (const [given, needed] of [
+      ['cert-file', 'key-file'],
+      ['key-file', 'cert-file'],
+    ] as const) {
+      if (!has(input, section, given) || has(input, section, needed)) continue;
+      yield { path: [section, needed], message: `is required with ${section}.${given}` };
+    }
+  }
   const certificate = has(input, 'tls', 'cert-file');
   const key = has(input, 'tls', 'key-file');
-  if (certificate && !key) yield { path: ['tls', 'key-file'], message: 'is required with tls.cert-file' };
-  if (key && !certificate) yield { path: ['tls', 'cert-file'], message: 'is required with tls.key-file' };
   for (const [index, url] of itemsAt(input, ['listen']).entries()) {
     if (certificate || key || typeof url !== 'string' || !/^\s*ldaps:/i.test(url)) continue;
     yield { path: ['listen', index], message: 'ldaps:// needs tls.cert-file and tls.key-file' };
@@ -40,6 +50,12 @@ function* accountConflicts(input: unknown): Iterable<Problem> {
     yield { path: ['upstream', 'bind-dn'], message: 'needs upstream.password or upstream.password-file' };
   }
   if (!name && passwords[0]) yield { path: ['upstream', passwords[0]], message: 'needs upstream.bind-dn' };
+  if (!readFlag(String(valueAt(input, ['upstream', 'sasl-external'])))) return;
+  const path = ['upstream', 'sasl-external'];
+  if (name) yield { path, message: 'cannot be used together with upstream.bind-dn' };
+  const isLocal = itemsAt(input, ['upstream', 'url']).every((url) => /^\s*ldapi:/i.test(String(url)));
+  if (!isLocal && !has(input, 'upstream', 'cert-file'))
+    yield { path, message: 'needs upstream.cert-file, or ldapi://' };
 }
 
 function* declaredConflicts(input: unknown): Iterable<Problem> {
@@ -55,6 +71,13 @@ function* declaredConflicts(input: unknown): Iterable<Problem> {
     const spelling = dn.toLowerCase().replace(/\s*([,=+])\s*/g, '$1');
     if (seen.has(spelling)) yield { path: [...path, 'dn'], message: 'is declared twice; member-url takes a list' };
     seen.add(spelling);
+  }
+}
+
+function* kindConflicts(input: unknown): Iterable<Problem> {
+  for (const [index, kind] of itemsAt(input, ['groups', 'kinds']).entries()) {
+    if (typeof kind !== 'object' || has(kind, 'member-attribute') !== has(kind, 'url-attribute')) continue;
+    yield { path: ['groups', 'kinds', index], message: 'needs either member-attribute or url-attribute, and not both' };
   }
 }
 

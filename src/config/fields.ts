@@ -68,6 +68,13 @@ export function flag(): Field<boolean, boolean | string> {
   return scalar((value) => readFlag(value) ?? expected('true or false', value), orEnvironment({ type: 'boolean' }));
 }
 
+export function flagOrAuto(): Field<boolean | 'auto', boolean | string> {
+  return scalar(
+    (value) => (/^auto$/i.test(value.trim()) ? 'auto' : (readFlag(value) ?? expected('true, false or auto', value))),
+    orEnvironment({ enum: [true, false, 'auto'] }),
+  );
+}
+
 export function choice<const Choice extends string>(
   choices: readonly Choice[],
   refuse?: (text: string) => void,
@@ -93,15 +100,27 @@ export function count(maximum = 2 ** 31 - 1): Field<number, number | string> {
   );
 }
 
+function readDuration(value: string, mayBeZero: boolean, wanted: string): number {
+  const time = parseDuration(value.trim()) ?? expected(wanted, value);
+  if (time === 0 && !mayBeZero) throw new Error('must be longer than zero');
+  if (time > LONGEST_TIMER) throw new Error('must be at most 24 days');
+  return time;
+}
+
 export function duration(zero?: 'or zero'): Field<number, string | 0> {
   return scalar(
-    (value) => {
-      const time = parseDuration(value.trim()) ?? expected('a duration such as 500ms, 5s or 2 m', value);
-      if (time === 0 && !zero) throw new Error('must be longer than zero');
-      if (time > LONGEST_TIMER) throw new Error('must be at most 24 days');
-      return time;
-    },
+    (value) => readDuration(value, zero !== undefined, 'a duration such as 500ms, 5s or 2 m'),
     zero ? { anyOf: [{ type: 'string' }, { const: 0 }] } : { type: 'string' },
+  );
+}
+
+export function durationAutoOrOff(): Field<number | 'auto' | 'off', string | false> {
+  return scalar(
+    (value) => {
+      if (/^auto$/i.test(value.trim())) return 'auto';
+      return readFlag(value) === false ? 'off' : readDuration(value, false, 'a duration such as 5m, auto or off');
+    },
+    { anyOf: [{ type: 'string' }, { const: false }] },
   );
 }
 

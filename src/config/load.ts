@@ -14,6 +14,8 @@ const FILES_READ = [
   ['tls', 'cert-file'],
   ['tls', 'key-file'],
   ['upstream', 'ca-file'],
+  ['upstream', 'cert-file'],
+  ['upstream', 'key-file'],
   ['upstream', 'password-file'],
 ] as const;
 

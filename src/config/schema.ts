@@ -1,7 +1,20 @@
 import { PLUGIN_TYPES } from '../integrity/options.ts';
 import { MAX_FILTER_DEPTH } from '../ldap/filter/filter.ts';
 import { adminAddress, serverUrl } from './addresses.ts';
-import { choice, count, duration, flag, keys, list, MAY_BE_EMPTY, secret, size, text } from './fields.ts';
+import {
+  choice,
+  count,
+  duration,
+  durationAutoOrOff,
+  flag,
+  flagOrAuto,
+  keys,
+  list,
+  MAY_BE_EMPTY,
+  secret,
+  size,
+  text,
+} from './fields.ts';
 import { attributeName, dn, filterCriterion, memberUrl } from './ldap-fields.ts';
 
 export const MAINTAINED_BY_DEFAULT = ['member', 'uniqueMember'];
@@ -22,9 +35,12 @@ function refuseOtherClass(name: string): void {
   if (name !== JAVA_CLASS) throw new Error(`the proxy loads no Java classes; leave this out or use ${JAVA_CLASS}`);
 }
 
+const TLS_VERSIONS = ['TLSv1.2', 'TLSv1.3'] as const;
+
 const tls = keys({
   'cert-file': text().optional().describe('PEM certificate chain. Enables StartTLS and ldaps://.'),
   'key-file': text().optional().describe('PEM private key of the certificate, not encrypted.'),
+  'min-version': choice(TLS_VERSIONS).prefault('TLSv1.2').describe('The oldest version of TLS that clients may use.'),
   'allow-plain-binds': flag()
     .prefault(false)
     .describe('Accept passwords from remote clients without TLS although the link to the directory has TLS.'),
@@ -34,10 +50,36 @@ const admin = keys({
   listen: adminAddress().prefault('127.0.0.1:9389').describe('host:port for /metrics, /livez and /readyz, or off.'),
 });
 
+const webConsole = keys({
+  listen: adminAddress().prefault('off').describe('host:port for the web console, or off.'),
+  admins: list(dn())
+    .prefault([])
+    .describe('Identities, or groups of them, that may see findings and status and try URLs.'),
+  'login-attributes': list(attributeName(), 1)
+    .prefault(['uid', 'sAMAccountName', 'userPrincipalName', 'mail'])
+    .describe('Where a login name is looked up.'),
+  'session-time': duration().prefault('30m').describe('How long a sign-in lasts.'),
+  'host-names': list(text()).prefault([]).describe('Further names by which browsers reach the console.'),
+  'tls-front-end': flag()
+    .prefault(false)
+    .describe('A front end provides TLS, so the console may serve plain HTTP on any address.'),
+});
+
 const upstream = keys({
   url: list(serverUrl('connect'), 1).describe('Servers of the directory, in order of preference.'),
   'start-tls': flag().prefault(false).describe('Use StartTLS on ldap:// servers.'),
   'ca-file': text().optional().describe("PEM authorities to trust for the directory, in place of Node's own."),
+  'min-tls-version': choice(TLS_VERSIONS)
+    .prefault('TLSv1.2')
+    .describe('The oldest version of TLS that the directory may use.'),
+  'cert-file': text().optional().describe('PEM client certificate, for a directory that demands one.'),
+  'key-file': text().optional().describe('PEM private key of the client certificate, not encrypted.'),
+  'sasl-external': flag()
+    .prefault(false)
+    .describe('The service account binds by SASL EXTERNAL, with the client certificate or over ldapi://.'),
+  'clients-share-transport': flag()
+    .prefault(false)
+    .describe('Client connections also use the client certificate or ldapi://, if a fresh one proves to be anonymous.'),
   'bind-dn': text().optional().describe('The service account. Without one the proxy reads anonymously.'),
   password: secret().optional().describe("The service account's password."),
   'password-file': text().optional().describe('A file that holds the password. It may change while the proxy runs.'),
@@ -48,6 +90,9 @@ const upstream = keys({
   'max-staleness': duration()
     .prefault('60s')
     .describe('Computed requests get result 52 once the groups have gone unconfirmed for this long.'),
+  'verify-interval': durationAutoOrOff()
+    .prefault('auto')
+    .describe('Pause between comparisons of the cached groups with the directory: a duration, auto or off.'),
   'connect-timeout': duration().prefault('5s').describe('Time allowed to connect to a server, with TLS.'),
   'request-timeout': duration().prefault('30s').describe("Silence allowed on one of the service account's requests."),
 });
@@ -56,6 +101,12 @@ const declaredGroup = keys({
   dn: dn().describe('An existing entry under groups.base-dn.'),
   'member-url': list(memberUrl(), 1).optional().describe('Makes the entry a dynamic group with these URLs.'),
   target: dn().optional().describe('Makes the entry a virtual static group that mirrors this group.'),
+});
+
+const groupKind = keys({
+  'object-class': attributeName().describe('Entries of this class are groups.'),
+  'member-attribute': attributeName().optional().describe('The attribute whose DNs are the members.'),
+  'url-attribute': attributeName().optional().describe('The attribute whose URLs select the members.'),
 });
 
 const groups = keys({
@@ -81,13 +132,31 @@ const groups = keys({
     .prefault('30s')
     .describe('How long the proxy remembers which groups an identity may see.'),
   declared: list(declaredGroup).prefault([]).describe('Dynamic and virtual groups that need no schema change.'),
+  kinds: list(groupKind).prefault([]).describe('Further object classes whose entries are groups.'),
+  'nest-selected-groups': flag()
+    .prefault(false)
+    .describe('A dynamic group also has the members of the groups that its URLs select.'),
+  'primary-groups': flag()
+    .prefault(false)
+    .describe('An account is a member of the group that its gidNumber or primaryGroupID names.'),
+  'member-of-by-default': flag()
+    .prefault(false)
+    .describe('A search for all user attributes also returns the member-of attributes.'),
+  'member-of-substrings': flagOrAuto()
+    .prefault('auto')
+    .describe(
+      'Answer substring filters on the member-of attributes. With auto: where the directory does on its own memberOf.',
+    ),
+  'allow-empty': flag()
+    .prefault(false)
+    .describe('A static group may have no members; the placeholder is stored where the schema requires a value.'),
 });
 
 const referentialIntegrity = keys({
   enabled: flag().prefault(false).describe('Remove and rewrite references when an entry is deleted or renamed.'),
   'attribute-type': list(attributeName(), 1)
     .prefault(MAINTAINED_BY_DEFAULT)
-    .describe('The attributes maintained. Each must have DN or name-and-optional-UID syntax.'),
+    .describe('The attributes maintained. Each must have DN or name-and-optional-UID syntax, or be memberUid.'),
   'base-dn': list(dn())
     .prefault([])
     .describe('Where referring entries are maintained. Empty: every naming context that holds user data.'),
@@ -158,6 +227,7 @@ export const settingsSchema = keys({
     .describe('ldap:// or ldaps:// addresses to serve. Port 0 takes any free port.'),
   tls: tls.prefault({}).meta(MAY_BE_EMPTY).describe('TLS between clients and the proxy.'),
   admin: admin.prefault({}).meta(MAY_BE_EMPTY).describe('Metrics and probes over HTTP.'),
+  console: webConsole.prefault({}).meta(MAY_BE_EMPTY).describe('The read-only web console.'),
   upstream: upstream.describe('The directory behind the proxy.'),
   groups: groups.describe('Where groups are and how they are shown.'),
   'referential-integrity': referentialIntegrity

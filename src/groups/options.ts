@@ -5,6 +5,13 @@ export interface DeclaredGroup {
   readonly target?: string | undefined;
 }
 
+/** Makes the entries of a further object class groups. Exactly one of the attributes is set. */
+export interface ConfiguredKind {
+  readonly objectClass: string;
+  readonly memberAttribute?: string | undefined;
+  readonly urlAttribute?: string | undefined;
+}
+
 export interface GroupOptions {
   readonly baseDn: readonly string[];
   /** Empty: the naming contexts of `baseDn`. */
@@ -13,4 +20,7 @@ export interface GroupOptions {
   readonly urlAttributes: readonly string[];
   readonly memberOfAttributes: readonly string[];
   readonly declared: readonly DeclaredGroup[];
+  readonly kinds?: readonly ConfiguredKind[];
+  readonly nestSelectedGroups?: boolean;
+  readonly primaryGroups?: boolean;
 }

@@ -14,11 +14,22 @@ const integrity = (section) => ({ 'referential-integrity': section });
 test('the defaults', () => {
   expect(settings()).toEqual({
     listen: ['ldap://127.0.0.1:1389'],
-    tls: { allowPlainBinds: false },
+    tls: { allowPlainBinds: false, minVersion: 'TLSv1.2' },
     admin: { listen: { host: '127.0.0.1', port: 9389 } },
+    console: {
+      admins: [],
+      loginAttributes: ['uid', 'sAMAccountName', 'userPrincipalName', 'mail'],
+      sessionTime: 1_800_000,
+      hostNames: [],
+      tlsFrontEnd: false,
+    },
     upstream: {
       url: ['ldap://directory'],
       startTls: false,
+      minTlsVersion: 'TLSv1.2',
+      saslExternal: false,
+      clientsShareTransport: false,
+      verifyInterval: 'auto',
       changeFeed: 'auto',
       pollInterval: 5000,
       maxStaleness: 60_000,
@@ -36,6 +47,12 @@ test('the defaults', () => {
       trustedReaders: [],
       visibilityCacheTime: 30_000,
       declared: [],
+      kinds: [],
+      nestSelectedGroups: false,
+      primaryGroups: false,
+      memberOfByDefault: false,
+      memberOfSubstrings: 'auto',
+      allowEmpty: false,
     },
     referentialIntegrity: {
       enabled: false,
@@ -116,7 +133,7 @@ describe('values', () => {
   });
 
   test('plain binds can be allowed without a certificate', () => {
-    expect(settings({ tls: { 'allow-plain-binds': 'Yes' } }).tls).toEqual({ allowPlainBinds: true });
+    expect(settings({ tls: { 'allow-plain-binds': 'Yes' } }).tls.allowPlainBinds).toBe(true);
   });
 
   test('an escaped space stays at the end of a DN', () => {

@@ -99,7 +99,7 @@ describe('the journal', () => {
         people(person('dan', dev), person('eve')) +
         names(STAFF, ANN, BOB, CAT, person('dan', eng), person('eve'), person('Zoë')),
     );
-    copyFileSync(join(import.meta.dirname, 'version-1.journal'), site.journal);
+    copyFileSync(join(import.meta.dirname, '../journal/version-1.journal'), site.journal);
     await site.startProxy({ 'grace-period': '0s' });
     await site.settled();
     expect(await site.stored(STAFF)).toEqual([CAT, person('dan', dev), person('eve'), person('rob')]);
