@@ -20,12 +20,13 @@ const TURNED_AWAY: readonly number[] = [
  * answer in its place.
  */
 export async function discreetRefusal(
-  refusal: LdapResult,
+  error: LdapError | LdapResult,
   request: WriteRequest,
   client: Channel,
   controls: readonly Control[],
   capabilities: Capabilities,
 ): Promise<LdapResult> {
+  const refusal = error instanceof LdapError ? error.result : error;
   // An add is never tried, for the reason that `refuseNoOpAdd` gives.
   if (request.type === 'add') return refusal;
   const authorization = authorizationControls(controls);
