@@ -9,7 +9,7 @@ import { run, scratchFolder, startDaemon } from './processes.ts';
 
 export { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from './directory.ts';
 
-const ADMIN = { dn: `cn=admin,${SUFFIX}`, password: 'admin-secret' };
+export const ADMIN = { dn: `cn=admin,${SUFFIX}`, password: 'admin-secret' };
 const PROXY_SCHEMA = fileURLToPath(new URL('../../deploy/schema/openldap.schema', import.meta.url));
 const TEST_SCHEMA = fileURLToPath(new URL('slapd-test.schema', import.meta.url));
 const DEFAULT_ACCESS = ['to attrs=userPassword by self write by anonymous auth by * none', 'to * by * read'];
@@ -19,6 +19,12 @@ export interface SlapdOptions {
   /** Entries to load. The suffix, `ou=people`, `ou=groups` and the service account are added unless it has them. */
   ldif?: string;
   ldifFile?: string;
+  /** Loads nothing into the main database, not even the suffix. Only `admin` can bind then. */
+  empty?: boolean;
+  /** Default: a free one. */
+  port?: number;
+  /** Tells its changes from those of another provider. */
+  serverId?: number;
   syncprov?: boolean;
   sssvlv?: boolean;
   deref?: boolean;
@@ -76,10 +82,11 @@ export async function startSlapd(options: SlapdOptions = {}): Promise<TestDirect
   writeFileSync(configFile, `${lines.filter(Boolean).join('\n')}\n`);
 
   for (const { folder } of databases) mkdirSync(folder);
-  for (const { suffix, ldif, folder } of databases) {
+  const stamping = options.syncprov ? ['-w', '-S', String(options.serverId ?? 0)] : [];
+  for (const { suffix, ldif, folder } of databases.slice(options.empty ? 1 : 0)) {
     const file = join(scratch.path, 'load.ldif');
     writeFileSync(file, ldif);
-    const args = ['-T', 'add', '-q', '-f', configFile, '-b', suffix, '-l', file, ...(options.syncprov ? ['-w'] : [])];
+    const args = ['-T', 'add', '-q', '-f', configFile, '-b', suffix, '-l', file, ...stamping];
     // slapadd 2.5 now and then aborts with a double free. Bad input ends it with 1 instead, and is not tried again.
     for (let triesLeft = 2; ; triesLeft--) {
       const { code, stderr } = await run(slapd.program, args, { env: slapd.env });
@@ -92,7 +99,7 @@ export async function startSlapd(options: SlapdOptions = {}): Promise<TestDirect
   }
 
   const host = '127.0.0.1';
-  const port = await freePort();
+  const port = options.port ?? (await freePort());
   const ldapsUrl = tls && `ldaps://${host}:${await freePort()}`;
   const urls = [ldapsUrl, `ldap://${host}:${port}`].filter(Boolean).join(' ');
   const args = ['-d', options.logLevel ?? 'none', '-f', configFile, '-h', urls];
@@ -132,6 +139,7 @@ function globalSection(options: SlapdOptions) {
   return [
     'loglevel 0',
     'allow bind_v2',
+    options.serverId !== undefined && `serverID ${options.serverId}`,
     `sizelimit ${options.sizeLimit ?? 'unlimited'}`,
     'access to dn.base="" by * read',
     'access to dn.base="cn=Subschema" by * read',
