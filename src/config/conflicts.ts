@@ -1,13 +1,19 @@
 import { isOid } from '../ldap/text.ts';
+import { adminAddress } from './addresses.ts';
 import { readFlag } from './fields.ts';
 import type { KeyPath, Problem } from './problems.ts';
-import { MAINTAINED_BY_DEFAULT } from './schema.ts';
+import { DEFAULT_ADMIN_ADDRESS, MAINTAINED_BY_DEFAULT } from './schema.ts';
 
 /** Settings that contradict each other. This reads the input as written, so that other problems do not hide these. */
 export function conflictsIn(input: unknown): Problem[] {
-  return [tlsConflicts, accountConflicts, declaredConflicts, kindConflicts, criteriaConflicts].flatMap((rule) => [
-    ...rule(input),
-  ]);
+  return [
+    tlsConflicts,
+    consoleConflicts,
+    accountConflicts,
+    declaredConflicts,
+    kindConflicts,
+    criteriaConflicts,
+  ].flatMap((rule) => [...rule(input)]);
 }
 
 export function valueAt(input: unknown, path: KeyPath): unknown {
@@ -38,6 +44,25 @@ function* tlsConflicts(input: unknown): Iterable<Problem> {
     if (certificate || key || typeof url !== 'string' || !/^\s*ldaps:/i.test(url)) continue;
     yield { path: ['listen', index], message: 'ldaps:// needs tls.cert-file and tls.key-file' };
   }
+}
+
+function* consoleConflicts(input: unknown): Iterable<Problem> {
+  const [own, admin] = ['console', 'admin'].map((section) => {
+    const written = valueAt(input, [section, 'listen']) ?? (section === 'admin' ? DEFAULT_ADMIN_ADDRESS : 'off');
+    return adminAddress().safeParse(written).data;
+  });
+  if (!own) return;
+  const path = ['console', 'listen'];
+  if (own.port !== 0 && own.port === admin?.port && own.host === admin.host) {
+    yield { path, message: 'must differ from admin.listen' };
+  }
+  const isLoopback = /^(localhost|::1|127(\.\d+){3})$/i.test(own.host);
+  const hasFrontEnd = readFlag(String(valueAt(input, ['console', 'tls-front-end'])));
+  if (isLoopback || hasFrontEnd || has(input, 'tls', 'cert-file')) return;
+  yield {
+    path,
+    message: 'would take passwords in the clear; set tls.cert-file or console.tls-front-end, or use 127.0.0.1',
+  };
 }
 
 function* accountConflicts(input: unknown): Iterable<Problem> {

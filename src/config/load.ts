@@ -1,4 +1,4 @@
-import { accessSync, constants, readFileSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { messageOf } from '../ldap/result.ts';
 import { decodeText } from '../ldap/text.ts';
@@ -34,7 +34,7 @@ export function loadSettings(file: string, env: Environment = process.env): Sett
   report(unreadableFiles(input, folder));
   try {
     const settings = parseSettings(input, folder);
-    if (problems.length === 0) return settings;
+    if (problems.length === 0) return withJournalUnderState(settings, input, env);
   } catch (error) {
     if (!(error instanceof SettingsError)) throw error;
     report(error.problems);
@@ -43,6 +43,19 @@ export function loadSettings(file: string, env: Environment = process.env): Sett
     problems.map((problem) => ({ ...problem, line: source.lineOf(problem.path) })),
     file,
   );
+}
+
+/**
+ * systemd and the image name a folder for state. A journal that already lies at the default path stays in use, since
+ * it may hold pending work.
+ */
+function withJournalUnderState(settings: Settings, input: unknown, env: Environment): Settings {
+  const { referentialIntegrity } = settings;
+  // systemd joins several folders with colons.
+  const [state] = env.STATE_DIRECTORY?.split(':') ?? [];
+  const isChosen = valueAt(input, ['referential-integrity', 'log-file']) !== undefined;
+  if (!state || isChosen || existsSync(referentialIntegrity.logFile)) return settings;
+  return { ...settings, referentialIntegrity: { ...referentialIntegrity, logFile: resolve(state, 'referint') } };
 }
 
 function readSource(file: string): { source: YamlSource; value: unknown } {

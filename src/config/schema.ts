@@ -17,6 +17,7 @@ import {
 } from './fields.ts';
 import { attributeName, dn, filterCriterion, memberUrl } from './ldap-fields.ts';
 
+export const DEFAULT_ADMIN_ADDRESS = '127.0.0.1:9389';
 export const MAINTAINED_BY_DEFAULT = ['member', 'uniqueMember'];
 
 const JAVA_CLASS = 'org.opends.server.plugins.ReferentialIntegrityPlugin';
@@ -47,7 +48,9 @@ const tls = keys({
 });
 
 const admin = keys({
-  listen: adminAddress().prefault('127.0.0.1:9389').describe('host:port for /metrics, /livez and /readyz, or off.'),
+  listen: adminAddress()
+    .prefault(DEFAULT_ADMIN_ADDRESS)
+    .describe('host:port for /metrics, /livez and /readyz, or off.'),
 });
 
 const webConsole = keys({

@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -28,6 +28,16 @@ function problems(content, env = {}) {
 
 const withPassword = (written) =>
   `groups:\n  base-dn: dc=example\nupstream:\n  url: ldap://directory\n  bind-dn: cn=proxy\n  password: ${written}\n`;
+
+test('the journal goes under STATE_DIRECTORY, unless one is named or already lies at the default path', () => {
+  const env = { STATE_DIRECTORY: '/var/lib/proxy:/var/lib/other' };
+  const journalOf = (more = '') => load(withPassword('x') + more, env).referentialIntegrity.logFile;
+  expect(journalOf()).toBe('/var/lib/proxy/referint');
+  expect(journalOf('referential-integrity:\n  log-file: logs/referint\n')).toBe(join(folder, 'logs/referint'));
+  mkdirSync(join(folder, 'logs'));
+  writeFileSync(join(folder, 'logs/referint'), '');
+  expect(journalOf()).toBe(join(folder, 'logs/referint'));
+});
 
 describe('proxy.yaml', () => {
   const accented = sample.replace('ou=groups,dc=example,dc=com #', 'ou=équipes,dc=example,dc=com #');
