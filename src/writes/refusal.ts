@@ -2,22 +2,23 @@ import { anyReadableEntry } from '../access/finder.ts';
 import type { Capabilities } from '../ldap/capabilities.ts';
 import { type Channel, probeEntry } from '../ldap/channel.ts';
 import { LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
-import { authorizationControls, type Control, ControlOid, findControl } from '../ldap/wire/controls.ts';
-import { encodeWriteRequest, type WriteRequest } from '../ldap/wire/requests.ts';
-import { decodeResult } from '../ldap/wire/responses.ts';
+import { authorizationControls, type Control } from '../ldap/wire/controls.ts';
+import type { WriteRequest } from '../ldap/wire/requests.ts';
+import { InvalidRequest } from './checks/request-checks.ts';
+import { directoryRefusalOf } from './checks/write-rights.ts';
 
-/** The directory turns the writer away, whatever the values. */
-const TURNED_AWAY: readonly number[] = [
-  ResultCode.strongerAuthRequired,
-  ResultCode.referral,
-  ResultCode.confidentialityRequired,
-  ResultCode.noSuchObject,
-  ResultCode.insufficientAccessRights,
-];
+export { refuseNoOpAdd } from './checks/request-checks.ts';
+
+/** A refusal whose reason lies in entries that the writer may be unable to read. */
+export class ConfidentialRefusal extends LdapError {
+  constructor(message: string) {
+    super(ResultCode.constraintViolation, message);
+  }
+}
 
 /**
- * The proxy's refusal tells something about groups. One who could not have made the write anyway gets the directory's
- * answer in its place.
+ * The answer to a write that the proxy refuses. The proxy's reason tells something about groups, so one who could not
+ * have made the write anyway gets what the directory would have said.
  */
 export async function discreetRefusal(
   error: LdapError | LdapResult,
@@ -27,29 +28,15 @@ export async function discreetRefusal(
   capabilities: Capabilities,
 ): Promise<LdapResult> {
   const refusal = error instanceof LdapError ? error.result : error;
-  // An add is never tried, for the reason that `refuseNoOpAdd` gives.
-  if (request.type === 'add') return refusal;
   const authorization = authorizationControls(controls);
-  if (capabilities.product === 'openldap') {
-    const noOp = { oid: ControlOid.noOp, critical: true };
-    const trial = decodeResult(await client.request(encodeWriteRequest(request), [...authorization, noOp]));
-    if (TURNED_AWAY.includes(trial.code)) return trial;
-  }
-  const filter = anyReadableEntry(capabilities);
-  const { entries, result } = await probeEntry(client, request.dn, filter, authorization);
+  // A delete or rename is refused because of other entries that refer to this one.
+  const isRemoval = request.type === 'delete' || request.type === 'modifyDn';
+  const isConfidential =
+    error instanceof ConfidentialRefusal || (isRemoval && refusal.code === ResultCode.constraintViolation);
+  if (refusal.code === ResultCode.noSuchObject || error instanceof InvalidRequest) return refusal;
+  const own = await directoryRefusalOf(request, { client, authorization, capabilities, isConfidential });
+  if (own || request.type === 'add') return own ?? refusal;
+  const { entries, result } = await probeEntry(client, request.dn, anyReadableEntry(capabilities), authorization);
   if (result.code !== ResultCode.success) return result;
   return entries.length > 0 ? refusal : { code: ResultCode.noSuchObject };
-}
-
-/**
- * On OpenLDAP 2.5.13, an add with the no-op control corrupts the database if the entry has an attribute type that was
- * never stored: values of that type later read back under another name. An unidentified server may be OpenLDAP.
- */
-export function refuseNoOpAdd(request: WriteRequest, controls: readonly Control[], { product }: Capabilities): void {
-  const mayCorrupt = product === 'openldap' || product === 'unknown';
-  if (request.type !== 'add' || !mayCorrupt || !findControl(controls, ControlOid.noOp)) return;
-  throw new LdapError(
-    ResultCode.unavailableCriticalExtension,
-    'an add with the no-op control can corrupt an OpenLDAP database, so it is not passed on',
-  );
 }

@@ -6,9 +6,9 @@ import type { Channel } from '../../ldap/channel.ts';
 import type { Control } from '../../ldap/wire/controls.ts';
 import type { WriteRequest } from '../../ldap/wire/requests.ts';
 import type { Upstream } from '../../upstream/upstream.ts';
-import { refuseNoOpAdd } from '../refusal.ts';
 import { groupChangeOf } from './group-change.ts';
 import { GroupGuard, refuseMemberOf, type VisibleTo } from './guard.ts';
+import { refuseNoOpAdd } from './request-checks.ts';
 
 export interface GroupCheckOptions {
   readonly nestedMemberFilter: boolean;

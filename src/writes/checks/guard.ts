@@ -8,7 +8,9 @@ import { attribute } from '../../ldap/entry.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { quote } from '../../ldap/text.ts';
 import { type AddRequest, modificationsOf, type WriteRequest } from '../../ldap/wire/requests.ts';
+import { ConfidentialRefusal } from '../refusal.ts';
 import type { GroupChange } from './group-change.ts';
+import { InvalidRequest } from './request-checks.ts';
 
 /** Gives those of the groups whose members the writer may know. */
 export type VisibleTo = (graph: GroupGraph, groups: readonly Vertex[]) => Promise<readonly Vertex[]>;
@@ -18,7 +20,7 @@ export function refuseMemberOf(request: WriteRequest, { memberOf }: GroupModel):
   const type = modificationsOf(request).find(({ attribute }) => memberOf.named(attribute.type))?.attribute.type;
   if (type === undefined) return;
   const code = request.type === 'add' ? ResultCode.unwillingToPerform : ResultCode.constraintViolation;
-  throw new LdapError(code, `${type} is computed; change the group instead`);
+  throw new InvalidRequest(code, `${type} is computed; change the group instead`);
 }
 
 /** The rules for one write to a group. Each check throws to refuse. */
@@ -79,7 +81,7 @@ export class GroupGuard {
     // A replace may repeat a hidden group, if the writer can see that it is nested here already.
     const [self] = hidden.length > 0 ? await visibleTo(graph, groupsAt([own])) : [];
     if (hidden.some(({ dnId }) => !self || !graph.topology.nested.has(dnId, self.dnId))) {
-      throw violation('a value names a group that you cannot see');
+      throw new ConfidentialRefusal('a value names a group that you cannot see');
     }
     const looping = urls.find((url) => graph.wouldLoop({ group: own, inner: [], tested: url.tested }));
     if (looping) throw selfDependence(looping.text);
