@@ -1,17 +1,22 @@
 import type { Logger } from 'pino';
 import { deferred } from '../async/deferred.ts';
 import { Alarm } from '../async/timers.ts';
+import { covers } from '../groups/bases.ts';
+import type { DnId } from '../groups/graph/dn-table.ts';
 import type { GroupGraph } from '../groups/graph/graph.ts';
-import type { GraphSource } from '../groups/graph-source.ts';
+import type { GraphSource, TrackedWrite } from '../groups/graph-source.ts';
 import type { Change, Departure } from '../groups/loading/directory-reader.ts';
 import type { GraphSetup } from '../groups/model.ts';
+import type { DnKey } from '../ldap/dn.ts';
 import { LdapError, messageOf, ResultCode, shuttingDown } from '../ldap/result.ts';
+import { newDnOf, type WriteRequest } from '../ldap/wire/requests.ts';
 import { RenewedClient } from '../upstream/renewed-client.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { departuresBetween } from './applying/departures.ts';
 import { Updater } from './applying/updater.ts';
 import { FeedLoop, type FeedLoopContext } from './feed-loop.ts';
 import type { FeedName, FeedObserver, FeedOptions } from './sources/feed.ts';
+import type { Drift } from './verifying/drift.ts';
 
 const FIRST_RETRY = 100;
 /** Knocking on a server that is down costs nothing; a refused bind or a load that is cut short does. */
@@ -24,6 +29,9 @@ export interface FollowerStatus {
   /** Since the graph was last known to be complete, or since the start if there is none yet. */
   readonly ageSeconds: number;
   readonly feed?: FeedName | undefined;
+  /** When the graph was loaded, and when it was last verified, as `Date.now()` gives. */
+  readonly loadedAt?: number | undefined;
+  readonly verifiedAt?: number | undefined;
 }
 
 /** Keeps a graph in step with the directory, and refuses to give it out when it cannot vouch for it. */
@@ -88,6 +96,31 @@ export class Follower implements GraphSource {
 
   refresh(changes: readonly Change[]): Promise<void> {
     return changes.length === 0 ? Promise.resolve() : this.#updater.written(changes);
+  }
+
+  identify(graph: GroupGraph, key: DnKey): DnId | undefined {
+    const dnId = graph.dnTable.find(key);
+    return graph.topology.entries.has(dnId) || !covers(graph.model.bases.watched, key) ? dnId : undefined;
+  }
+
+  async meet(graph: GroupGraph, dns: readonly string[]): Promise<(DnId | undefined)[]> {
+    await this.refresh(dns.map((dn) => ({ dn })));
+    return dns.map((dn) => graph.dnTable.find(graph.schema.dnKey(dn)));
+  }
+
+  track(request: WriteRequest): TrackedWrite {
+    const isMove = request.type === 'modifyDn' && this.#updater.graph?.schema.dnKey(request.dn) !== undefined;
+    const changes = isMove ? [{ dn: request.dn }, { dn: newDnOf(request) }] : [{ dn: request.dn }];
+    return { extraControls: [], finish: () => this.refresh(changes) };
+  }
+
+  expectCleanUp(): () => void {
+    return () => {};
+  }
+
+  /** The latest differences that verification found, oldest first. */
+  recentDrift(): readonly Drift[] {
+    return [];
   }
 
   status(): FollowerStatus {

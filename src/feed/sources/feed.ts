@@ -14,6 +14,10 @@ export interface FeedObserver {
   reloaded(outcome: 'success' | 'failure', seconds: number): void;
   /** A feed told of one entry. */
   noticed(feed: FeedName): void;
+  /** Verification found and repaired this many differences that no feed had reported. */
+  drifted?(count: number): void;
+  /** A verification has compared the whole graph with the directory. */
+  verified?(seconds: number): void;
 }
 
 export interface FeedListener {

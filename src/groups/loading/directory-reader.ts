@@ -19,9 +19,4 @@ export interface Change {
   readonly id?: string | undefined;
 }
 
-/** An entry that has left its DN, and with it any subtree. `to` is where it was found, if within the graph's bases. */
-export interface Departure {
-  readonly id: string | undefined;
-  readonly from: string;
-  readonly to: string | undefined;
-}
+export type { Departure } from '../departure.ts';
