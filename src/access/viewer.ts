@@ -58,6 +58,7 @@ export class Viewer {
   readonly #context: ViewerContext;
   readonly #unknownGroups = new Set<Vertex>();
   readonly #unknownEntries = new Set<DnId>();
+  #deferred: Set<() => Promise<void>> | undefined;
   #unreadable: Set<DnId> | undefined;
   /** Groups that may be hidden only for the moment, and so are not remembered beyond this operation. */
   #withheld: Set<Vertex> | undefined;
@@ -65,6 +66,27 @@ export class Viewer {
   constructor(context: ViewerContext) {
     this.#context = context;
     this.self = context.graph.dnTable.find(context.knowledge.self);
+  }
+
+  /** The client's own connection to the directory. */
+  get channel(): Channel {
+    return this.#context.channel;
+  }
+
+  /** The operation's proxied authorization, which every request on its behalf must carry. */
+  get controls(): readonly Control[] {
+    return this.#context.controls;
+  }
+
+  /** The entry that the client has proved to be, whether or not the graph has it. */
+  get identity(): DnKey | undefined {
+    return this.#context.knowledge.self;
+  }
+
+  /** Has the next `learn` run a read that some result waits for. A task that is deferred twice runs once. */
+  defer(task: () => Promise<void>): void {
+    this.#deferred ??= new Set();
+    this.#deferred.add(task);
   }
 
   isSelf(dnId: DnId): boolean {
@@ -114,6 +136,12 @@ export class Viewer {
 
   /** Asks the directory, as the client, about all that has come out `unknown`. */
   async learn(): Promise<void> {
+    const tasks = [...(this.#deferred ?? [])];
+    this.#deferred = undefined;
+    await Promise.all([this.#probe(), ...tasks.map((task) => task())]);
+  }
+
+  async #probe(): Promise<void> {
     if (this.#unknownGroups.size > 0) this.#readAhead();
     const groups = [...this.#unknownGroups];
     const entries = [...this.#unknownEntries];

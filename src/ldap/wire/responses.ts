@@ -65,7 +65,9 @@ export function encodeExtendedResponse(response: ExtendedResponse): Buffer {
 
 /** The DN of a search result entry, without decoding its attributes. */
 export function entryDnOf(response: Message): string {
-  return response.fields().string();
+  const dn = response.fields().string();
+  // With the extended DN control, Active Directory puts <GUID=...>;<SID=...>; before it.
+  return dn.startsWith('<') ? dn.replace(/^(?:<[^>]*>;)+/, '') : dn;
 }
 
 export function decodeEntry(response: Message): Entry {
