@@ -7,13 +7,13 @@ import type { Workload } from './load.ts';
 const samplesOf = ({ first, count }: Workload['keys'], samples: number) =>
   range(first, first + count, Math.ceil(count / samples) | 1);
 
-/** Throws unless searches from across the workload find exactly the people that the generator put there. */
+/** Throws unless searches from across the workload find exactly the entries that the generator put there. */
 export function checkWorkload(url: string, workload: Workload) {
   return withClient(url, USER, async (client) => {
     for (const key of samplesOf(workload.keys, 10)) {
-      const filter = workload.filter.replace('#', String(key));
-      const expected = workload.expected(key).map(personDn).sort();
-      deepStrictEqual(await dnsOf(client, PEOPLE, filter), expected, `${url} gave a wrong answer to ${filter}`);
+      const filter = workload.filterOf?.(key) ?? workload.filter.replace('#', String(key));
+      const expected = workload.expected(key).sort();
+      deepStrictEqual(await dnsOf(client, workload.base, filter), expected, `${url} gave a wrong answer to ${filter}`);
     }
   });
 }

@@ -1,12 +1,16 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { readEntryAt } from '../src/ldap/channel.ts';
+import { readEntryAt, searchEntries } from '../src/ldap/channel.ts';
 import { attribute, textsOf } from '../src/ldap/entry.ts';
+import type { Filter } from '../src/ldap/filter/filter.ts';
 import { LdapError } from '../src/ldap/result.ts';
+import { pagedResults, pageOf } from '../src/ldap/wire/controls.ts';
 import {
+  encodeSearchRequest,
   encodeSimpleBind,
   encodeWriteRequest,
   type Modification,
+  type SearchRequest,
   type WriteRequest,
 } from '../src/ldap/wire/requests.ts';
 import { decodeResult } from '../src/ldap/wire/responses.ts';
@@ -41,6 +45,25 @@ export class Client extends Connection {
     const entry = await readEntryAt(this, dn, [type]);
     if (!entry) throw new Error(`${dn} is missing`);
     return textsOf(entry, type);
+  }
+
+  async dnsOf(baseObject: string, filter: Filter) {
+    const { entries, result } = await searchEntries(this, { baseObject, scope: 'sub', filter, attributes: ['1.1'] });
+    if (result.code !== 0) throw LdapError.from(result);
+    return entries.map(({ dn }) => dn);
+  }
+
+  /** Runs a search to its end, in pages if given their size, and counts the entries without decoding them. */
+  async count(request: SearchRequest, pageSize?: number) {
+    let entries = 0;
+    let cookie: Buffer | undefined;
+    do {
+      const controls = pageSize ? [pagedResults(pageSize, cookie)] : [];
+      const done = await this.request(encodeSearchRequest(request), controls, () => entries++);
+      if (decodeResult(done).code !== 0) throw LdapError.from(decodeResult(done));
+      cookie = pageOf(done.controls)?.cookie;
+    } while (cookie?.length);
+    return entries;
   }
 
   async #succeed(operation: Buffer) {

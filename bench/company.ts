@@ -72,6 +72,12 @@ export class Company {
     return this.peopleOfDepartment(department).filter(isStaff);
   }
 
+  /** The static groups that list a person. */
+  holdersOf(person: number): string[] {
+    const teams = this.#teamsOf.subarray(person * TEAMS_PER_PERSON, (person + 1) * TEAMS_PER_PERSON);
+    return [...Array.from(teams, this.teamDn), ...(person % 2 === 0 ? [BIG_GROUP] : [])];
+  }
+
   groupsOf(person: number): string[] {
     const groups = new Set<string>();
     for (const own of this.#teamsOf.subarray(person * TEAMS_PER_PERSON, (person + 1) * TEAMS_PER_PERSON)) {

@@ -3,6 +3,7 @@ import { createWriteStream, existsSync, mkdirSync, readFileSync, renameSync, wri
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
+import type { TestDirectory } from '../test/support/directory.ts';
 import { mustRun, scratchFolder } from '../test/support/processes.ts';
 import { type SlapdOptions, startSlapd } from '../test/support/slapd.ts';
 import type { Company } from './company.ts';
@@ -23,12 +24,19 @@ export async function startCompany(company: Company, options: SlapdOptions = {})
   return directory;
 }
 
+/** Restarts the directory on the generated database, as after restoring a backup. No feed can resume across that. */
+export async function restoreCompany(company: Company, directory: TestDirectory) {
+  await directory.stop();
+  await copySparse(await databaseOf(company), databaseIn(directory.folder));
+  await directory.restart();
+}
+
 /** The file is as long as the database may ever grow, and nearly all of that is a hole. */
 const copySparse = (from: string, to: string) => mustRun('cp', ['--sparse=always', from, to]);
 const databaseIn = (folder: string) => join(folder, 'db0', 'data.mdb');
 
-async function databaseOf(company: Company) {
-  const recipe = ['company.ts', 'directory.ts'].map((name) => readFileSync(new URL(name, import.meta.url)));
+export async function databaseOf(company: Company) {
+  const recipe = [readFileSync(new URL('company.ts', import.meta.url)), JSON.stringify(STORAGE)];
   const version = createHash('sha256').update(recipe.join()).digest('hex').slice(0, 8);
   const file = join(CACHE, `${company.people}-${version}.mdb`);
   if (existsSync(file)) return file;
@@ -41,8 +49,9 @@ async function databaseOf(company: Company) {
   await directory.stop();
   mkdirSync(dirname(file), { recursive: true });
   // A run that is interrupted must not leave half a database under the final name.
-  await copySparse(databaseIn(directory.folder), `${file}.partial`);
-  renameSync(`${file}.partial`, file);
+  const partial = `${file}.${process.pid}.partial`;
+  await copySparse(databaseIn(directory.folder), partial);
+  renameSync(partial, file);
   await directory.close();
   scratch.remove();
   return file;

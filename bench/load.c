@@ -14,7 +14,7 @@
 enum argument {
   URL = 1, BIND_DN, PASSWORD, CLIENTS, SECONDS,
   RECONNECT,                 /* 1: connect, bind and unbind around each search */
-  BASE, FILTER,
+  BASE, FILTER,              /* @FILE: a file that has the filter of each key on a line */
   FIRST_KEY, KEYS,           /* a # in the filter stands for a number drawn from this range */
   FEWEST, MOST,              /* a successful search with another number of entries counts as wrong */
   ATTRIBUTES
@@ -27,7 +27,7 @@ struct client {
   int last_error;
 };
 
-static char **arguments;
+static char **arguments, **filters;
 static pthread_barrier_t all_connected;
 
 static long number(enum argument which) { return atol(arguments[which]); }
@@ -52,10 +52,18 @@ static int log_in(LDAP **session) {
   return code;
 }
 
+static int read_filters(const char *path) {
+  FILE *file = fopen(path, "r");
+  filters = calloc(number(KEYS), sizeof *filters);
+  for (long index = 0; file && index < number(KEYS); index++)
+    if (fscanf(file, "%m[^\n]\n", &filters[index]) != 1) return 0;
+  return file && fclose(file) == 0;
+}
+
 static int search_once(struct client *client, LDAP *session) {
-  const char *pattern = arguments[FILTER], *mark = strchr(pattern, '#');
+  long index = nrand48(client->seed) % number(KEYS), key = number(FIRST_KEY) + index;
+  const char *pattern = filters ? filters[index] : arguments[FILTER], *mark = strchr(pattern, '#');
   char filter[strlen(pattern) + 24];
-  long key = number(FIRST_KEY) + nrand48(client->seed) % number(KEYS);
   if (mark) sprintf(filter, "%.*s%ld%s", (int)(mark - pattern), pattern, key, mark + 1);
   else strcpy(filter, pattern);
 
@@ -98,6 +106,10 @@ int main(int count, char **values) {
     return 2;
   }
   arguments = values;
+  if (arguments[FILTER][0] == '@' && !read_filters(arguments[FILTER] + 1)) {
+    fputs("load: the file of filters is missing or too short\n", stderr);
+    return 2;
+  }
   signal(SIGPIPE, SIG_IGN);
   /* Set before any thread starts, because the first call also initialises the library. */
   ldap_set_option(NULL, LDAP_OPT_PROTOCOL_VERSION, &(int){LDAP_VERSION3});

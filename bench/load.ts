@@ -1,18 +1,23 @@
-import { join } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { PEOPLE } from '../test/support/directory.ts';
+import { NAMES_PER_SEARCH } from '../src/access/finder.ts';
+import { GROUPS, PEOPLE } from '../test/support/directory.ts';
 import { mustRun, scratchFolder } from '../test/support/processes.ts';
-import { type Company, LOGIN_GROUP, USER } from './company.ts';
+import { type Company, LOGIN_GROUP, personDn, range, USER } from './company.ts';
 
-/** A family of searches under `ou=people`. */
+/** A family of subtree searches. */
 export interface Workload {
   clients: number;
+  base: string;
   /** `#` stands for a random one of `keys`. */
   filter: string;
   keys: { first: number; count: number };
   attributes: string[];
-  /** The people that the search for a key must find. */
-  expected(key: number): number[];
+  /** If set, the filter of each key is this in place of `filter`, which then only names the workload. */
+  filterOf?(key: number): string;
+  /** The DNs that the search for a key must find. */
+  expected(key: number): string[];
   entries: { fewest: number; most: number };
   reconnect?: boolean;
 }
@@ -31,21 +36,39 @@ export interface Counts {
 export function workloadsOf(company: Company) {
   const one = (filter: string, attributes: string[]): Workload => ({
     clients: 4,
+    base: PEOPLE,
     filter,
     keys: { first: 0, count: company.people },
     attributes,
-    expected: (person) => [person],
+    expected: (person) => [personDn(person)],
     entries: { fewest: 1, most: 1 },
   });
-  const many = (filter: string, keys: Workload['keys'], expected: Workload['expected']): Workload => {
+  const many = (filter: string, keys: Workload['keys'], peopleOf: (key: number) => number[]): Workload => {
+    const expected = (key: number) => peopleOf(key).map(personDn);
     const sizes = Array.from({ length: keys.count }, (_, index) => expected(keys.first + index).length);
     const entries = { fewest: Math.min(...sizes), most: Math.max(...sizes) };
-    return { clients: 4, filter, keys, attributes: ['cn', 'mail'], expected, entries };
+    return { clients: 4, base: PEOPLE, filter, keys, attributes: ['cn', 'mail'], expected, entries };
   };
   const departments = { first: 0, count: company.departments };
+  // The members of the nested groups, cut into lists of the length that OpenLDAP answers fastest.
+  const { first, count } = company.lowestParents;
+  const members = [...range(first, first + count)].flatMap((team) => company.peopleOfTeam(team));
+  const listOf = (key: number) => [...new Set(members.slice(key * NAMES_PER_SEARCH, (key + 1) * NAMES_PER_SEARCH))];
+  const lists = { first: 0, count: Math.floor(members.length / NAMES_PER_SEARCH) };
+  const nameOf = (person: number) => `(entryDN=${personDn(person)})`;
   return {
     lookup: one('(uid=u#)', ['cn', 'mail']),
     groups: one('(uid=u#)', ['memberOf']),
+    member: {
+      ...one(`(&(objectClass=groupOfNames)(member=${personDn(0).replace('0', '#')}))`, ['cn']),
+      base: GROUPS,
+      expected: (person) => company.holdersOf(person),
+      entries: { fewest: 5, most: 6 },
+    } satisfies Workload,
+    named: {
+      ...many('(|(entryDN=...)...)', lists, listOf),
+      filterOf: (key) => `(|${listOf(key).map(nameOf).join('')})`,
+    } satisfies Workload,
     login: one(`(&(uid=u#)(memberOf=${LOGIN_GROUP}))`, ['cn', 'mail']),
     department: many('(departmentNumber=d#)', departments, (key) => company.peopleOfDepartment(key)),
     nested: many(`(memberOf=${company.teamDn('#')})`, company.lowestParents, (key) => company.peopleOfTeam(key)),
@@ -69,9 +92,15 @@ async function build() {
 /** Runs the load in a process of its own, bound as an ordinary user. */
 export async function runLoad(url: string, workload: Workload, seconds: number): Promise<Counts> {
   built ??= build();
-  const { clients, reconnect = false, filter, keys, entries, attributes } = workload;
+  const { clients, reconnect = false, base, filterOf, keys, entries, attributes } = workload;
+  let { filter } = workload;
+  if (filterOf) {
+    const file = join(dirname(await built), 'filters');
+    writeFileSync(file, Array.from(range(0, keys.count), (index) => `${filterOf(keys.first + index)}\n`).join(''));
+    filter = `@${file}`;
+  }
   const args = [
-    ...[url, USER.dn, USER.password, clients, seconds, Number(reconnect), PEOPLE, filter],
+    ...[url, USER.dn, USER.password, clients, seconds, Number(reconnect), base, filter],
     ...[keys.first, keys.count, entries.fewest, entries.most, ...attributes],
   ];
   return JSON.parse(await mustRun(await built, args.map(String)));

@@ -1,90 +1,108 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { join, resolve } from 'node:path';
 import { Command, InvalidArgumentError } from 'commander';
 import { checkGroups } from './answers.ts';
-import { chartOf } from './chart.ts';
 import { Company } from './company.ts';
-import type { Context, Row, Scenario } from './context.ts';
 import { CACHE, startCompany } from './directory.ts';
-import { workloadsOf } from './load.ts';
 import { atLeast, format } from './numbers.ts';
-import { type Peer, startBackLdap, startDynlist, startHaproxy, startMemberOf } from './peers.ts';
-import { hottestIn } from './profile.ts';
-import { startMeasuredProxy } from './proxy.ts';
-import { dynamic, nesting, stalls } from './scenarios/changes.ts';
-import { idle, slowReader } from './scenarios/connections.ts';
-import { replica, start } from './scenarios/start.ts';
-import { bulk, groups, listing, login, lookup, sessions } from './scenarios/throughput.ts';
-import { tableOf, verdictOf } from './table.ts';
+import { cliOf, THIS_BUILD } from './proxy.ts';
+import { hottestIn } from './report/profile.ts';
+import { report } from './report/published.ts';
+import { OTHER_BUILD, type Run, TABLES } from './report/row.ts';
+import { tableOf, verdictOf } from './report/table.ts';
+import { CATALOGUE, type Listed } from './scenarios/catalogue.ts';
+import { type SiteOptions, siteOf } from './site.ts';
 
-const SCENARIOS: Record<string, Scenario> = {
-  ...{ lookup, bulk, groups, login, listing, nesting, start, stalls },
-  ...{ sessions, idle, 'slow-reader': slowReader, replica, dynamic },
-};
-const NAMES = Object.keys(SCENARIOS);
-const DOCS_CHART = fileURLToPath(new URL('../docs/performance.svg', import.meta.url));
-const PROFILE = 'proxy.cpuprofile';
+const NAMES = [...new Set([...TABLES, ...CATALOGUE.map(({ name }) => name)])];
+const PROFILE = `proxy-${process.pid}.cpuprofile`;
 
-function scenarioNames(text: string) {
+function scenariosNamed(text: string) {
   const names = text.split(',');
   if (!names.every((name) => NAMES.includes(name))) throw new InvalidArgumentError(`Choose from ${NAMES.join(', ')}.`);
-  return names;
+  return CATALOGUE.filter(({ name, table }) => names.includes(name) || names.includes(table));
+}
+
+function builtFolder(text: string) {
+  if (!existsSync(cliOf(resolve(text)))) throw new InvalidArgumentError('Give a checkout that has been built.');
+  return resolve(text);
 }
 
 const command = new Command('npm run bench --')
   .description('Measure the proxy and its peers in front of OpenLDAP. Exits with 1 if an answer is wrong.')
-  .option('--people <number>', 'size of the generated directory', atLeast(1000), 100_000)
-  .option('--only <names>', 'scenarios, separated by commas', scenarioNames, NAMES)
-  .option('--seconds <number>', 'length of one turn', atLeast(0.1), 1)
-  .option('--rounds <number>', 'turns that each server gets; the median counts', atLeast(1), 5)
+  .option('--only <names>', `tables or scenarios, separated by commas: ${NAMES.join(', ')}`, scenariosNamed)
+  .option('--people <number>', "size of the generated directory (default: each scenario's own)", atLeast(1000))
+  .option('--seconds <number>', 'how long each server is loaded in a round', atLeast(0.1), 1)
+  .option('--rounds <number>', 'rounds of each measurement; the median counts', atLeast(1), 5)
+  .option('--round-trip <ms>', 'delay of the link to a distant directory, there and back', atLeast(2), 50)
+  .option('--against <folder>', 'also measure the build in this checkout, side by side', builtFolder)
   .option('--slow-peers', "also measure OpenLDAP's dynlist and 389 DS's memberOf, which takes far longer")
-  .option('--profile', 'take a CPU profile of the proxy from its start, which slows it')
-  .option('--docs', 'write the chart to docs/performance.svg');
+  .option('--profile', 'take a CPU profile of the last proxy from its start, which slows it')
+  .option('--save <file>', 'write the figures to a JSON file')
+  .option('--report <files...>', 'measure nothing, and print the median and range of saved runs')
+  .option('--docs', 'with --report, rewrite the tables of docs/performance.md and its chart');
 
-function once<T>(make: () => Promise<T>) {
-  let made: Promise<T> | undefined;
-  return () => (made ??= make());
+/** Adds rows as they come, so that those before a failure are kept. */
+async function measure(scenarios: Listed[], company: Company, options: SiteOptions, rows: Run['rows']) {
+  if (scenarios.length === 0) return;
+  const directory = await startCompany(company);
+  const { context, proxies, close } = siteOf(company, directory, options);
+  try {
+    for (const { name, table, run } of scenarios) {
+      console.error(`${format(process.uptime()).padStart(4)} s  measuring ${name} of ${options.build}`);
+      rows.push(...(await run(context)).map((row) => ({ ...row, table, people: company.people })));
+    }
+    for (const proxy of proxies) await checkGroups(proxy.url, company);
+  } catch (error) {
+    for (const proxy of proxies) console.error(proxy.output().slice(-2000));
+    throw error;
+  } finally {
+    await close();
+    await directory.close();
+  }
+}
+
+/** Throughput is measured for both builds in the same rounds. The other scenarios are run again. */
+async function compare(scenarios: Listed[], company: Company, options: SiteOptions, rows: Run['rows']) {
+  if (!options.against) return;
+  const others: Run['rows'] = [];
+  const repeated = scenarios.filter(({ table }) => table !== 'throughput');
+  await measure(repeated, company, { ...options, build: options.against, against: undefined, nodeArgs: [] }, others);
+  for (const { label, people, value } of others) {
+    const row = rows.find((each) => each.label === label && each.people === people);
+    if (row) row.peers = { ...row.peers, [OTHER_BUILD]: value };
+  }
 }
 
 export async function main() {
-  const { people, only, seconds, rounds, slowPeers, profile, docs } = command.parse().opts();
+  const { only, people, profile, save, report: saved, docs, ...settings } = command.parse().opts();
+  if (saved) {
+    const runs = saved.map((file: string) => JSON.parse(readFileSync(file, 'utf8')));
+    return console.log(report(runs, Boolean(docs)));
+  }
+  if (docs) command.error('error: --docs needs --report');
   mkdirSync(CACHE, { recursive: true });
-  const company = new Company(people);
-  const directory = await startCompany(company);
   const nodeArgs = profile ? ['--cpu-prof', `--cpu-prof-dir=${CACHE}`, `--cpu-prof-name=${PROFILE}`] : [];
-  const proxy = await startMeasuredProxy(directory, {}, nodeArgs);
-  const context: Context = {
-    ...{ company, workloads: workloadsOf(company), directory, proxy, seconds, rounds },
-    relays: once(() => Promise.all([startBackLdap(directory), startHaproxy(directory)])),
-    groupServers: once<Peer[]>(async () =>
-      slowPeers ? [await startDynlist(company), await startMemberOf(company)] : [],
-    ),
-  };
+  const options = { ...settings, build: THIS_BUILD, nodeArgs } as SiteOptions;
+  const chosen: Listed[] = only ?? CATALOGUE.filter(({ table }) => table !== 'extras');
+  const sizeOf = (scenario: Listed): number => people ?? scenario.people;
 
-  const rows: Row[] = [];
-  await checkGroups(proxy.url, company);
-  for (const name of only) {
-    console.error(`${format(process.uptime()).padStart(4)} s  measuring ${name}`);
-    try {
-      rows.push(...(await SCENARIOS[name](context)));
-      await checkGroups(proxy.url, company);
-    } catch (error) {
-      console.error(`${name} failed, so the run ends here: ${error.stack}\n${proxy.output().slice(-2000)}`);
-      process.exitCode = 1;
-      break;
+  const machine = `${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.version}`;
+  const run: Run = { machine, rows: [] };
+  try {
+    for (const size of new Set(chosen.map(sizeOf))) {
+      const [scenarios, company] = [chosen.filter((each) => sizeOf(each) === size), new Company(size)];
+      await measure(scenarios, company, options, run.rows);
+      await compare(scenarios, company, options, run.rows);
     }
+  } catch (error) {
+    console.error(`The run ends here: ${error.stack}`);
+    process.exitCode = 1;
   }
-  await proxy.close();
 
-  const caption = `${format(people)} people; ${availableParallelism()} cores of ${cpus()[0].model}; Node ${process.version}`;
-  console.log(`\n${caption}; median of ${rounds} rounds of ${seconds} s\n\n${tableOf(rows)}\n`);
-  console.log(`Required targets missed: ${rows.filter((row) => verdictOf(row) === 'MISSED').length}`);
-  if (!process.exitCode && rows.some(({ unit }) => unit === 'share')) {
-    const file = docs ? DOCS_CHART : join(CACHE, 'performance.svg');
-    writeFileSync(file, chartOf(rows, caption));
-    console.log(`Chart: ${file}`);
-  }
-  if (profile) console.log(`Profile: ${join(CACHE, PROFILE)}\n${hottestIn(join(CACHE, PROFILE))}`);
+  console.log(`\n${machine}; ${format(process.uptime())} s\n\n${tableOf(run.rows)}\n`);
+  console.log(`Required targets missed: ${run.rows.filter((row) => verdictOf(row) === 'MISSED').length}`);
+  if (save) writeFileSync(save, `${JSON.stringify(run, undefined, 2)}\n`);
+  const file = join(CACHE, PROFILE);
+  if (profile && existsSync(file)) console.log(`Profile: ${file}\n${hottestIn(file)}`);
 }

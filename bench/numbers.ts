@@ -10,11 +10,11 @@ export const medianRatio = (values: number[], bases: number[]) =>
   median(values.map((value, round) => value / bases[round]));
 
 /** Measures each contender once in every round, starting each round with the next. Returns the figures of each. */
-export async function interleave(rounds: number, contenders: (() => Promise<number>)[]) {
-  const figures = contenders.map((): number[] => []);
+export async function interleave<T>(rounds: number, contenders: (() => Promise<T>)[]) {
+  const figures = contenders.map((): T[] => []);
   for (let round = 0; round < rounds; round++) {
-    for (let turn = 0; turn < contenders.length; turn++) {
-      const index = (round + turn) % contenders.length;
+    for (let step = 0; step < contenders.length; step++) {
+      const index = (round + step) % contenders.length;
       figures[index].push(await contenders[index]());
     }
   }

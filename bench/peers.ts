@@ -17,6 +17,7 @@ export interface Peer {
   url: string;
   /** Whether it knows only static groups. */
   isStaticOnly?: boolean;
+  close(): Promise<unknown>;
 }
 
 function configFile(lines: string[]) {
@@ -34,8 +35,9 @@ export async function startBackLdap(directory: TestDirectory): Promise<Peer> {
     ...[`modulepath "${slapd.modules}"`, 'moduleload back_ldap.so', 'loglevel 0', 'sizelimit unlimited'],
     ...['database ldap', `suffix "${SUFFIX}"`, `uri "${directory.url}"`],
   ]);
-  await startDaemon(slapd.program, ['-d', 'none', '-f', file, '-h', url], () => isListening(port), { env: slapd.env });
-  return { name: 'back-ldap', url };
+  const args = ['-d', 'none', '-f', file, '-h', url];
+  const { stop } = await startDaemon(slapd.program, args, () => isListening(port), { env: slapd.env });
+  return { name: 'back-ldap', url, close: () => stop() };
 }
 
 /** In TCP mode it understands nothing, so it shows the most that any proxy can reach. */
@@ -47,13 +49,14 @@ export async function startHaproxy(directory: TestDirectory): Promise<Peer> {
     ...['connect', 'client', 'server'].map((side) => `timeout ${side} 10m`),
     `server directory ${directory.host}:${directory.port}`,
   ]);
-  await startDaemon('/usr/sbin/haproxy', ['-db', '-f', file], () => isListening(port));
-  return { name: 'HAProxy', url: `ldap://127.0.0.1:${port}` };
+  const { stop } = await startDaemon('/usr/sbin/haproxy', ['-db', '-f', file], () => isListening(port));
+  return { name: 'HAProxy', url: `ldap://127.0.0.1:${port}`, close: () => stop() };
 }
 
 export async function startDynlist(company: Company): Promise<Peer> {
   const config = 'overlay dynlist\ndynlist-attrset groupOfURLs memberURL member+memberOf@groupOfNames*';
-  return { name: 'dynlist', url: (await startCompany(company, { modules: ['dynlist'], config })).url };
+  const { url, close } = await startCompany(company, { modules: ['dynlist'], config });
+  return { name: 'dynlist', url, close };
 }
 
 const replace = (dn: string, type: string, value: string) =>
@@ -73,5 +76,5 @@ export async function startMemberOf(company: Company): Promise<Peer> {
     const code = await eventually(exitCode, { timeout: 4 * 3600_000, interval: 1000 });
     if (code !== '0') throw new Error(`the memberOf task of 389 DS ended with ${code}`);
   });
-  return { name: '389 DS memberOf', url: server.url, isStaticOnly: true };
+  return { name: '389 DS memberOf', url: server.url, isStaticOnly: true, close: server.close };
 }

@@ -55,7 +55,7 @@ export async function main() {
   const company = new Company(people);
   const directory = await startCompany(company);
   const integrity = { enabled: true, 'log-file': join(directory.folder, 'journal') };
-  const proxy = await startMeasuredProxy(directory, { 'referential-integrity': integrity });
+  const proxy = await startMeasuredProxy(directory, { settings: { 'referential-integrity': integrity } });
   const churn = new Churn(company, directory, proxy.url);
   const readers = readersOf(company);
   const socketsAtStart = socketCount(proxy.pid);

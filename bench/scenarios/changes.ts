@@ -1,5 +1,5 @@
 import { deepStrictEqual, strictEqual } from 'node:assert';
-import { cpuSeconds, peakMegabytes } from '../../test/proxy/usage.ts';
+import { cpuSeconds } from '../../test/proxy/usage.ts';
 import { GROUPS } from '../../test/support/directory.ts';
 import { ldapadd, ldapdelete, mustSucceed } from '../../test/support/ldap-tools.ts';
 import { eventually } from '../../test/support/wait.ts';
@@ -8,14 +8,14 @@ import { BIG_GROUP, dynamicGroup, personDn, range } from '../company.ts';
 import type { Scenario } from '../context.ts';
 import { format, interleave, median, medianRatio, millisecondsOf } from '../numbers.ts';
 
-/** The targets are for 100,000 people. */
-const stallAt = (people: number) => ({ unit: 'ms', ...(people <= 100_000 && { must: 100, aim: 20 }) }) as const;
 const DYNAMIC_GROUPS = 2000;
 
-const untilMembership = (reader: Client, dn: string, group: string, isMember: boolean) =>
+export const untilMembership = (reader: Client, dn: string, group: string, isMember: boolean) =>
   eventually(async () => (await reader.read(dn)).includes(group) === isMember, { interval: 2, timeout: 600_000 });
 
-export const nesting: Scenario = async ({ company, directory, proxy, rounds }) => {
+export const nesting: Scenario = async (context) => {
+  const { company, directory, rounds } = context;
+  const proxy = await context.proxy();
   const [direct, proxied] = await Promise.all([directory, proxy].map(({ url }) => Client.open(url, directory.service)));
   const parent = company.teamDn(company.teams - 1);
   const witness = personDn([...range(0, 200, 2)].find((person) => !company.groupsOf(person).includes(parent))!);
@@ -43,51 +43,10 @@ export const nesting: Scenario = async ({ company, directory, proxy, rounds }) =
   ];
 };
 
-export const stalls: Scenario = async ({ company, directory, proxy }) => {
-  const loads = async () => (await proxy.scrape())('graph_loads_total{outcome="success"}');
-  const loadsBefore = await loads();
-  // A feed that was cut is followed by a reload.
-  await directory.restart();
-  let reload = 0;
-  await eventually(
-    async () => {
-      const metric = await proxy.scrape();
-      reload = Math.max(reload, 1000 * metric('event_loop_delay_max_seconds'));
-      return metric('graph_loads_total{outcome="success"}') > loadsBefore;
-    },
-    { interval: 250, timeout: 600_000 },
-  );
-  const peak = peakMegabytes(proxy.pid);
-  const reloadSeconds = (await proxy.scrape())('graph_load_duration_seconds');
-
-  const clients = await Promise.all([proxy, directory].map(({ url }) => Client.open(url, directory.service)));
-  const change = await proxy.stallDuring(async () => {
-    for (const client of clients) {
-      for (const operation of ['add', 'delete'] as const) {
-        await client.modify(BIG_GROUP, operation, 'member', personDn(3));
-        await untilMembership(clients[0], personDn(3), BIG_GROUP, operation === 'add');
-      }
-    }
-  });
-  for (const client of clients) client.close();
-  return [
-    {
-      label: 'Longest stall in a reload',
-      value: reload,
-      ...stallAt(company.people),
-      detail: `it took ${format(reloadSeconds)} s; peak memory so far ${format(peak)} MB`,
-    },
-    {
-      label: `Longest stall in a change to the group of ${format(company.people / 2)}`,
-      value: change,
-      ...stallAt(company.people),
-      detail: 'through the proxy and past it',
-    },
-  ];
-};
-
 /** Moves people between dynamic groups past the proxy, as fast as the directory takes the writes. */
-export const dynamic: Scenario = async ({ company, directory, proxy, seconds }) => {
+export const manyDynamic: Scenario = async (context) => {
+  const { company, directory, seconds } = context;
+  const proxy = await context.proxy();
   const [writer, reader] = await Promise.all([directory, proxy].map(({ url }) => Client.open(url, directory.service)));
   const groupDn = (index: number) => `cn=project${index % DYNAMIC_GROUPS},${GROUPS}`;
   const assign = (person: number, operation: 'add' | 'delete') =>

@@ -5,9 +5,9 @@ import { residentMegabytes } from '../../test/proxy/usage.ts';
 import { PEOPLE } from '../../test/support/directory.ts';
 import { Client } from '../client.ts';
 import { LOGIN_GROUP, range, USER } from '../company.ts';
-import type { Row, Scenario } from '../context.ts';
+import type { Scenario } from '../context.ts';
 import { format } from '../numbers.ts';
-import { startMeasuredProxy } from '../proxy.ts';
+import type { Row } from '../report/row.ts';
 import { share } from './throughput.ts';
 
 const IDLE_CONNECTIONS = 5000;
@@ -16,14 +16,17 @@ const PIPELINED = 8;
 
 export const idle: Scenario = async (context) => {
   // A proxy of its own, so that the figure does not depend on the scenarios before it.
-  const proxy = await startMeasuredProxy(context.directory);
+  const proxy = await context.startProxy();
   const before = residentMegabytes(proxy.pid);
   const clients: Client[] = [];
   while (clients.length < IDLE_CONNECTIONS) {
     clients.push(...(await Promise.all(Array.from(range(0, 50), () => Client.open(proxy.url, USER)))));
   }
   const after = residentMegabytes(proxy.pid);
-  const figures = await share({ ...context, proxy }, { workload: { ...context.workloads.lookup, clients: 16 } });
+  const figures = await share(
+    { ...context, proxy: async () => proxy, otherProxy: async () => undefined },
+    { workload: { ...context.workloads.lookup, clients: 16 } },
+  );
   if (!clients.every((client) => client.isOpen)) throw new Error('an idle connection was closed');
   for (const client of clients) client.close();
   await proxy.close();
@@ -34,7 +37,9 @@ export const idle: Scenario = async (context) => {
   ];
 };
 
-export const slowReader: Scenario = async ({ proxy, seconds }) => {
+export const slowReader: Scenario = async (context) => {
+  const { seconds } = context;
+  const proxy = await context.proxy();
   const rows: Row[] = [];
   for (const [route, filter, attributes] of [
     ['relayed', ANY_ENTRY, ['*', 'entryUUID']],

@@ -1,11 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { cpuSeconds, megabytesWritten, peakMegabytes, residentMegabytes, socketCount } from '../../test/proxy/usage.ts';
+import { cpuSeconds, megabytesWritten, socketCount } from '../../test/proxy/usage.ts';
 import { GROUPS, SUFFIX, type TestDirectory } from '../../test/support/directory.ts';
 import { findOpenLdap } from '../../test/support/openldap.ts';
 import { mustRun } from '../../test/support/processes.ts';
 import type { Scenario } from '../context.ts';
 import { format, interleave, median, medianRatio, millisecondsOf } from '../numbers.ts';
-import { startMeasuredProxy } from '../proxy.ts';
 
 const MOST_STARTS = 3;
 
@@ -21,19 +20,13 @@ async function dump({ url, service }: TestDirectory) {
   }
 }
 
-export const start: Scenario = async ({ company, directory, rounds }) => {
-  const resident: number[] = [];
-  const peaks: number[] = [];
+export const start: Scenario = async ({ directory, rounds, startProxy }) => {
   const [dumps, starts] = await interleave(Math.min(rounds, MOST_STARTS), [
     () => millisecondsOf(() => dump(directory)),
     async () => {
-      const began = performance.now();
-      const proxy = await startMeasuredProxy(directory);
-      const elapsed = performance.now() - began;
-      resident.push(residentMegabytes(proxy.pid));
-      peaks.push(peakMegabytes(proxy.pid));
+      const proxy = await startProxy();
       await proxy.close();
-      return elapsed;
+      return 1000 * proxy.whenReady.seconds;
     },
   ]);
   return [
@@ -45,21 +38,14 @@ export const start: Scenario = async ({ company, directory, rounds }) => {
       aim: 2,
       detail: `${format(median(starts))} ms against ${format(median(dumps))} ms`,
     },
-    {
-      label: 'Resident memory once ready',
-      unit: 'MB',
-      value: median(resident),
-      ...(company.people > 100_000 ? { must: 1024 } : { must: 240, aim: 120 }),
-      detail: `peak ${format(median(peaks))} MB`,
-    },
   ];
 };
 
-export const replica: Scenario = async ({ directory, seconds }) => {
+export const replica: Scenario = async ({ directory, seconds, startProxy }) => {
   const { pid } = directory;
   const usage = () => ({ cpu: cpuSeconds(pid), sent: megabytesWritten(pid), sockets: socketCount(pid) });
   const before = usage();
-  const proxy = await startMeasuredProxy(directory);
+  const proxy = await startProxy();
   const loaded = usage();
   const quietSeconds = 10 * seconds;
   await sleep(1000 * quietSeconds);
@@ -78,7 +64,7 @@ export const replica: Scenario = async ({ directory, seconds }) => {
       label: 'A further replica: connections that it keeps',
       unit: '',
       value: after.sockets - socketCount(pid),
-      detail: `two idle replicas cost ${format(1000 * (after.cpu - loaded.cpu))} ms of CPU in ${format(quietSeconds)} s`,
+      detail: `while idle, the directory used ${format(1000 * (after.cpu - loaded.cpu))} ms of CPU in ${format(quietSeconds)} s`,
     },
   ];
 };
