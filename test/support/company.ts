@@ -1,8 +1,11 @@
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
 import { connect } from './client.ts';
 import type { Credentials } from './directory.ts';
+import { type Attributes, ldifOf } from './ldif.ts';
 import { startTestProxy } from './proxy.ts';
 import { GROUPS, PEOPLE, type SlapdOptions, startSlapd, type TestDirectory } from './slapd.ts';
+
+export { ldifOf };
 
 export const person = (uid: string) => `uid=${uid},${PEOPLE}`;
 export const group = (cn: string) => `cn=${cn},${GROUPS}`;
@@ -13,15 +16,6 @@ export const numbered = (prefix: string, count: number, from = 0) =>
 
 /** The value of each DN's first RDN, sorted. */
 export const namesOf = (dns: string[]) => dns.map((dn) => dn.slice(dn.indexOf('=') + 1, dn.indexOf(','))).sort();
-
-type Attributes = Record<string, string | string[]>;
-
-export function ldifOf(dn: string, attributes: Attributes) {
-  const lines = Object.entries(attributes).flatMap(([type, values]) =>
-    [values].flat().map((value) => `${type}:: ${Buffer.from(value).toString('base64')}\n`),
-  );
-  return `dn:: ${Buffer.from(dn).toString('base64')}\n${lines.join('')}\n`;
-}
 
 export const personLdif = (uid: string, more: Attributes = {}) =>
   ldifOf(person(uid), { objectClass: 'inetOrgPerson', uid, cn: uid, sn: uid, userPassword: `${uid}-secret`, ...more });
