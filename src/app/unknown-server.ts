@@ -15,6 +15,7 @@ export function unknownServer(): Capabilities {
     publishesMatchingRules: false,
     maintainsLinks: false,
     hasInChainRule: false,
+    matchesDnSubstrings: false,
     bindNameAttributes: [],
     changeFeeds: [],
     hasUpdateSequence: false,

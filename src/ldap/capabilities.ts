@@ -3,7 +3,7 @@ import type { Schema } from './schema/schema.ts';
 
 /** All that differs between directories, worked out once for each connection to one. */
 export interface Capabilities {
-  readonly product: 'openldap' | '389ds' | 'active-directory' | 'opendj' | 'unknown';
+  readonly product: 'openldap' | '389ds' | 'active-directory' | 'opendj' | 'apacheds' | 'lldap' | 'unknown';
   readonly schema: Schema;
   readonly subschemaDn: string | undefined;
   /** The naming contexts that hold user data. */
@@ -20,6 +20,8 @@ export interface Capabilities {
   readonly maintainsLinks: boolean;
   /** Whether the server has the matching rule 1.2.840.113556.1.4.1941. */
   readonly hasInChainRule: boolean;
+  /** Whether the server answers substring filters on attributes that hold DNs, such as its own `memberOf`. */
+  readonly matchesDnSubstrings: boolean;
   /** Attributes that hold bind names which are no DN, such as `userPrincipalName`. */
   readonly bindNameAttributes: readonly string[];
   /** The ways in which the server offers to push changes, the best first. */

@@ -37,6 +37,15 @@ export class Certificates {
     return this.#pair.context;
   }
 
+  get pem(): { readonly cert: string; readonly key: string } {
+    return this.#pair;
+  }
+
+  /** When the certificate expires, in seconds since 1970. */
+  get expiry(): number {
+    return Date.parse(new X509Certificate(this.#pair.cert).validTo) / 1000;
+  }
+
   close(): void {
     clearTimeout(this.#timer);
   }
@@ -56,7 +65,10 @@ export class Certificates {
   }
 }
 
-async function readPair({ certFile, keyFile }: TlsOptions, current?: KeyPair): Promise<KeyPair> {
+async function readPair(
+  { certFile, keyFile, minVersion = 'TLSv1.2' }: TlsOptions,
+  current?: KeyPair,
+): Promise<KeyPair> {
   try {
     const [cert, key] = await Promise.all([readFile(certFile, 'utf8'), readFile(keyFile, 'utf8')]);
     if (cert === current?.cert && key === current.key) return current;
@@ -65,7 +77,7 @@ async function readPair({ certFile, keyFile }: TlsOptions, current?: KeyPair): P
       throw new Error('the key does not belong to the certificate');
     }
     const secureOptions = constants.SSL_OP_NO_RENEGOTIATION;
-    return { cert, key, context: createSecureContext({ cert, key, minVersion: 'TLSv1.2', secureOptions }) };
+    return { cert, key, context: createSecureContext({ cert, key, minVersion, secureOptions }) };
   } catch (cause) {
     throw new Error(`cannot use ${certFile} with ${keyFile}: ${messageOf(cause)}`, { cause });
   }

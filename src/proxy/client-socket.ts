@@ -157,7 +157,7 @@ export class ClientSocket {
   }
 
   readonly #enqueue = (request: Message): void => {
-    // What follows a bind is measured when its turn comes, against the limit that holds by then.
+    // What follows a bind is measured when it is taken, against the limit that holds by then.
     if (request.tag === Op.bindRequest) this.#framer.limit = this.#limits.messageSize;
     this.#stalledSince = undefined;
     this.#requests.push(request);

@@ -4,10 +4,12 @@ import { LdapError, ResultCode } from '../ldap/result.ts';
 import { encodeMessage, type Message, Op } from '../ldap/wire/message.ts';
 import { decodeExtendedRequest, ExtendedOid } from '../ldap/wire/requests.ts';
 import { decodeExtendedResponse, encodeExtendedResponse } from '../ldap/wire/responses.ts';
+import type { SwitchKind } from '../upstream/server-choice.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import type { Certificates } from './certificates.ts';
 import { type ClientListener, ClientSocket } from './client-socket.ts';
 import { DirectoryLink, type LinkListener } from './directory-link.ts';
+import { directorySwitched, Handover, hasPagingControl } from './handover.ts';
 import { isLoopback } from './identity.ts';
 import { noticeFor } from './notice.ts';
 import type { CloseReason } from './observer.ts';
@@ -41,12 +43,15 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
   #isSocketClosed = false;
   #isNotified = false;
   #unbind: Message | undefined;
+  /** Set while the link leads to a server that is no longer in use. */
+  #handover: Handover | undefined;
+  #mayBePaging = false;
 
   constructor(socket: Socket, isLdaps: boolean, context: ConnectionContext) {
     const { limits } = context.options;
     this.#context = context;
     this.#isLocal = isLoopback(socket.remoteAddress);
-    this.reporter = new Reporter(context, socket.remoteAddress);
+    this.reporter = new Reporter(context, socket.remoteAddress, () => this.#session.requester());
     this.link = new DirectoryLink(context.upstream, this);
     this.#session = new Session(this, context.dispatch, limits.outstandingOperations);
     this.#client = new ClientSocket(socket, limits, this);
@@ -55,8 +60,23 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
     else this.#client.read();
   }
 
+  get isWriting(): boolean {
+    return this.#session.isWriting;
+  }
+
   sweep(now: number): void {
-    if (!this.#isClosed) this.#client.sweep(now, !this.#session.isIdle);
+    if (this.#isClosed) return;
+    const { isIdle } = this.#session;
+    this.#client.sweep(now, !isIdle);
+    const isQuiet = isIdle && !this.#client.hasInput && !this.output.isCongested;
+    if (isQuiet && this.#handover?.isDue(now, this.#mayBePaging)) this.#finishHandover();
+  }
+
+  /** Another server has taken over. A connection that has not reached the directory yet will go to that one. */
+  leaveServer(kind: SwitchKind): void {
+    if (!this.link.isOpen) return;
+    if (kind === 'failover') this.abort('directory-switched');
+    else this.#handover ??= new Handover();
   }
 
   /** Closes as soon as the operations in progress have finished. */
@@ -92,6 +112,7 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
   }
 
   relink(): void {
+    this.#handover = undefined;
     this.link.close();
     this.link = new DirectoryLink(this.#context.upstream, this);
   }
@@ -168,7 +189,7 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
     if (isBinding) return false;
     if (tag === Op.abandonRequest || tag === Op.unbindRequest) return true;
     if (this.output.isCongested || this.link.isCongested) return false;
-    // A decoded request takes many times its size, so large ones take turns.
+    // A decoded request takes many times its size, so large ones are worked on one at a time.
     if (handledBytes > 0 && handledBytes + end - start > this.#context.options.limits.messageSize) return false;
     return tag !== Op.bindRequest || this.#session.mayBind;
   }
@@ -179,6 +200,7 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
       const message = `a message of ${size} bytes exceeds the limit of ${this.#sizeLimit}`;
       throw new LdapError(ResultCode.adminLimitExceeded, message);
     }
+    if (this.#handover && !this.#admitDuringHandover(request, this.#handover)) return;
     if (request.tag === Op.bindRequest) {
       const { upstream, options } = this.#context;
       const needsTls = upstream.isSecure && !this.#client.isSecure && !this.#isLocal && !options.allowPlainBinds;
@@ -190,9 +212,31 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
       this.close('unbind');
     } else {
       const extended = request.tag === Op.extendedRequest ? decodeExtendedRequest(request) : undefined;
+      if (request.tag === Op.searchRequest) this.#mayBePaging = hasPagingControl(request);
       if (extended?.name === ExtendedOid.startTls) this.#startTls(request);
       else this.#session.start(request, extended);
     }
+  }
+
+  /** False if the request has been dealt with, since it must not go to the old server. */
+  #admitDuringHandover(request: Message, handover: Handover): boolean {
+    if (handover.admits(request, this.#mayBePaging)) return true;
+    const session = this.#session;
+    if (!session.isIdle) {
+      if (request.tag === Op.bindRequest) return true;
+      session.refuse(request, { reason: 'directory-switched', error: directorySwitched() });
+      return false;
+    }
+    // A bind replaces the identity anyway, so it can start afresh on the new server.
+    if (request.tag === Op.bindRequest && !session.identity.isMidBind) this.relink();
+    else if (request.tag !== Op.bindRequest) this.#finishHandover();
+    return !this.#isClosed;
+  }
+
+  /** The proxy keeps no password, so only a connection without an identity can move unnoticed. */
+  #finishHandover(): void {
+    if (this.#session.identity.isAnonymous) this.relink();
+    else this.close('directory-switched');
   }
 
   /** RFC 4511 section 4.14, RFC 4513 section 3.1.1. */

@@ -45,7 +45,7 @@ export class DirectoryLink {
   readonly #exchanges = new SmallSet<Exchange>();
   /** Those of them that are the proxy's own. */
   readonly #own = new SmallSet<Exchange>();
-  /** The proxy's own requests that wait their turn. Made on first use. */
+  /** The proxy's own requests that wait for a free slot. Made on first use. */
   #waiting: Map<Exchange, () => void> | undefined;
   #state: 'unopened' | 'connecting' | 'open' | 'closed' = 'unopened';
   #socket: Socket | undefined;
@@ -58,6 +58,11 @@ export class DirectoryLink {
     this.#upstream = upstream;
     this.#listener = listener;
     this.#outbox = new Outbox(() => listener.onFlow());
+  }
+
+  /** Whether it has a socket, and so belongs to one server. */
+  get isOpen(): boolean {
+    return this.#state === 'open';
   }
 
   get isCongested(): boolean {
@@ -74,7 +79,7 @@ export class DirectoryLink {
     this.#outbox.addMessage(request, exchange.upstreamId);
   }
 
-  /** Sends a request of the proxy's own, when its turn comes. */
+  /** Sends a request of the proxy's own, as soon as few enough are in flight. */
   request(exchange: Exchange, operation: Buffer, controls: readonly Control[] | undefined): void {
     if (!this.#admit(exchange)) return;
     const send = (): void => {

@@ -4,19 +4,27 @@ import type { BindRequest } from '../ldap/wire/requests.ts';
 import type { RefusalReason } from './observer.ts';
 
 /** SASL mechanisms that send a reusable secret as it is. */
-const CLEARTEXT_MECHANISMS: ReadonlySet<string> = new Set(['PLAIN', 'LOGIN', 'OAUTHBEARER', 'XOAUTH2']);
+const CLEARTEXT_MECHANISMS: readonly string[] = ['PLAIN', 'LOGIN', 'OAUTHBEARER', 'XOAUTH2'];
 
 /** Follows what a connection's binds have proved. */
 export class Identity {
   binding: Binding = { method: 'none' };
   /** Whether the last bind succeeded, whatever it proved. */
   isBound = false;
+  /** Whether a SASL bind waits for the client's next step. */
+  isMidBind = false;
   #isFastBind = false;
+
+  /** Whether a fresh connection to the directory would be in the same state. */
+  get isAnonymous(): boolean {
+    return this.binding.method === 'none' && !this.isMidBind && !this.#isFastBind;
+  }
 
   /** A bind ends the old identity even if it fails. */
   reset(): void {
     this.binding = { method: 'none' };
     this.isBound = false;
+    this.isMidBind = false;
   }
 
   bindSucceeded(request: BindRequest): void {
@@ -39,17 +47,23 @@ export interface Refusal {
   readonly error: LdapError;
 }
 
-/** Refuses a bind that would borrow the proxy's standing with the directory. */
+/** Refuses a bind that would borrow the identity or the security of the proxy's own transport. */
 export function refusalOfBind(request: BindRequest, needsTls: boolean): Refusal | undefined {
-  const mechanism = request.method === 'sasl' ? request.mechanism.toUpperCase() : '';
-  if (mechanism === 'EXTERNAL') {
+  const selects = (name: string): boolean => request.method === 'sasl' && maySelect(request.mechanism, name);
+  if (selects('EXTERNAL')) {
     const message = 'SASL EXTERNAL cannot pass through a proxy';
     return { reason: 'sasl-external', error: new LdapError(ResultCode.authMethodNotSupported, message) };
   }
-  const hasPassword = request.method === 'simple' ? request.password.length > 0 : CLEARTEXT_MECHANISMS.has(mechanism);
+  const hasPassword = request.method === 'simple' ? request.password.length > 0 : CLEARTEXT_MECHANISMS.some(selects);
   if (!hasPassword || !needsTls) return undefined;
   const message = 'a bind with a password needs StartTLS or ldaps://';
   return { reason: 'plain-bind', error: new LdapError(ResultCode.confidentialityRequired, message) };
+}
+
+/** Servers match loosely: Cyrus SASL takes any prefix of a name, with or without -PLUS, and C stops at a NUL. */
+function maySelect(asked: string, mechanism: string): boolean {
+  const name = (/^\s*([\w-]*)/.exec(asked)?.[1] ?? '').toUpperCase().replace(/-PLUS$/, '');
+  return mechanism.startsWith(name) || name.startsWith(mechanism);
 }
 
 export function isLoopback(address: string | undefined): boolean {

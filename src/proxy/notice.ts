@@ -6,6 +6,8 @@ import type { CloseReason } from './observer.ts';
 
 const { adminLimitExceeded, other, protocolError, unavailable, unwillingToPerform } = ResultCode;
 
+export const DIRECTORY_SWITCHED = 'the proxy has moved to another directory server; connect again';
+
 /** For the other reasons there is nobody to tell, or no way to. */
 const NOTICES: Partial<Record<CloseReason, readonly [code: number, message: string]>> = {
   'protocol-error': [protocolError, 'malformed LDAP message'],
@@ -14,7 +16,7 @@ const NOTICES: Partial<Record<CloseReason, readonly [code: number, message: stri
   'handshake-timeout': [adminLimitExceeded, 'the message was not finished in time'],
   idle: [adminLimitExceeded, 'the connection was idle for too long'],
   'directory-lost': [unavailable, 'the connection to the directory was lost'],
-  'directory-switched': [unavailable, 'the proxy has moved to another directory server; connect again'],
+  'directory-switched': [unavailable, DIRECTORY_SWITCHED],
   shutdown: [unavailable, 'the proxy is shutting down'],
   'internal-error': [other, 'the proxy failed; its log has the cause'],
 };

@@ -25,6 +25,7 @@ export type RefusalReason =
   | 'sasl-external'
   | 'start-tls'
   | 'directory-unreachable'
+  | 'directory-switched'
   | 'shutdown';
 
 /** Told what happens on client connections. It is called on the hot path, so it must be quick and never throw. */

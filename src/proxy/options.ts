@@ -16,6 +16,7 @@ export interface ProxyLimits {
 export interface TlsOptions {
   readonly certFile: string;
   readonly keyFile: string;
+  readonly minVersion?: 'TLSv1.2' | 'TLSv1.3' | undefined;
 }
 
 export interface ProxyOptions {

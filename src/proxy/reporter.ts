@@ -4,8 +4,9 @@ import { messageOf } from '../ldap/result.ts';
 import { BerReader } from '../ldap/wire/ber.ts';
 import { type Message, Op } from '../ldap/wire/message.ts';
 import type { CloseReason, OperationType, ProxyObserver, RefusalReason, Route } from './observer.ts';
+import { proxiedIdentityOf, type Requester } from './requester.ts';
 
-const MAX_TARGET_BYTES = 1024;
+const MAX_NAME_LENGTH = 1024;
 
 const OPERATION_TYPES: Readonly<Record<number, OperationType>> = {
   [Op.bindRequest]: 'bind',
@@ -31,12 +32,19 @@ export interface ReportSinks {
   readonly accessLog: boolean;
 }
 
+interface Access {
+  readonly who: Requester;
+  readonly proxiedAs: string | undefined;
+  readonly target: string | undefined;
+}
+
 /** What is remembered of an operation until it finishes. */
 export interface Trace {
   readonly id: number;
   readonly type: OperationType;
   readonly route: Route;
-  readonly target: string | undefined;
+  /** Undefined while the access log is off. */
+  readonly access: Access | undefined;
   readonly startedAt: number;
   entries: number;
 }
@@ -48,26 +56,33 @@ export class Reporter {
   readonly #sinks: ReportSinks;
   readonly #connection = ++connectionCount;
   readonly #client: string | undefined;
+  readonly #requester: () => Requester;
 
-  constructor(sinks: ReportSinks, client: string | undefined) {
+  constructor(sinks: ReportSinks, client: string | undefined, requester: () => Requester) {
+    this.#requester = requester;
     this.#sinks = sinks;
     this.#client = client;
     sinks.observer?.connectionOpened();
   }
 
   begin(request: Message, route: Route): Trace {
-    const target = this.#sinks.accessLog ? targetOf(request) : undefined;
+    const access = this.#sinks.accessLog ? accessOf(request, this.#requester()) : undefined;
     const type = OPERATION_TYPES[request.tag] ?? 'extended';
-    return { id: request.id, type, route, target, startedAt: performance.now(), entries: 0 };
+    return { id: request.id, type, route, access, startedAt: performance.now(), entries: 0 };
   }
 
-  finish({ id, type, route, target, startedAt, entries }: Trace, code: number | undefined): void {
+  finish({ id, type, route, access, startedAt, entries }: Trace, code: number | undefined): void {
     const elapsed = performance.now() - startedAt;
     this.#sinks.observer?.operationFinished(type, code, route, elapsed / 1000);
-    if (!this.#sinks.accessLog) return;
+    if (!access) return;
     const ms = Math.round(elapsed * 1000) / 1000;
     const found = type === 'search' ? entries : undefined;
-    this.#log('info', { id, type, target, route, result: code ?? 'abandoned', entries: found, ms }, 'operation');
+    const { who, proxiedAs, target } = access;
+    const fields = { proxiedAs, id, type, target, route, result: code ?? 'abandoned', entries: found, ms };
+    const write = (name: string): void =>
+      this.#log('info', { who: name.slice(0, MAX_NAME_LENGTH), ...fields }, 'operation');
+    if (typeof who === 'string') write(who);
+    else void who.then(write);
   }
 
   refused(reason: RefusalReason, cause?: unknown): void {
@@ -91,14 +106,19 @@ export class Reporter {
   }
 }
 
-/** The DN or OID that a request names. Filters and values are left out, since they can hold secrets. */
-function targetOf(request: Message): string | undefined {
+/** Filters and values are left out, since they can hold secrets. */
+function accessOf(request: Message, who: Requester): Access {
   try {
-    const fields = request.tag === Op.delRequest ? new BerReader(request.operation) : request.fields();
-    if (request.tag === Op.bindRequest) fields.skip();
-    return fields.bytes(fields.peek()).toString('utf8', 0, MAX_TARGET_BYTES);
+    return { who, target: targetOf(request), proxiedAs: proxiedIdentityOf(request)?.slice(0, MAX_NAME_LENGTH) };
   } catch {
     // Whether a request is well formed must not depend on the log being on.
-    return undefined;
+    return { who, target: undefined, proxiedAs: undefined };
   }
+}
+
+/** The DN or OID that a request names. */
+function targetOf(request: Message): string {
+  const fields = request.tag === Op.delRequest ? new BerReader(request.operation) : request.fields();
+  if (request.tag === Op.bindRequest) fields.skip();
+  return fields.bytes(fields.peek()).toString('utf8', 0, MAX_NAME_LENGTH);
 }

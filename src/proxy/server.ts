@@ -16,7 +16,7 @@ const KEEP_ALIVE_DELAY = 60_000;
 const ACCEPT_BACKLOG = 4096;
 const TOO_MANY = noticeOfDisconnection({ code: ResultCode.busy, diagnosticMessage: 'too many connections' });
 
-type ProxyUpstream = Pick<Upstream, 'connect' | 'isSecure' | 'onSwitch'>;
+type ProxyUpstream = Pick<Upstream, 'connect' | 'isSecure' | 'onSwitch' | 'postponeFailbackWhile'>;
 
 /** The listeners, and the connections that they have accepted. */
 export class ProxyServer {
@@ -41,9 +41,16 @@ export class ProxyServer {
       if (this.#connections.size === 0) this.#onEmpty?.();
     };
     this.#shared = { options, upstream, dispatch, log, observer, accessLog: options.accessLog, release };
-    upstream.onSwitch(() => {
-      for (const connection of this.#connections) connection.abort('directory-switched');
+    upstream.onSwitch((_, kind) => {
+      for (const connection of this.#connections) connection.leaveServer(kind);
     });
+    // A write is read back from the server in use, which should be the one that took it.
+    upstream.postponeFailbackWhile(() => [...this.#connections].some((connection) => connection.isWriting));
+  }
+
+  /** When the listeners' certificate expires, in seconds since 1970. */
+  get certificateExpiry(): number | undefined {
+    return this.#certificates?.expiry;
   }
 
   /** Resolves with the URLs that are served, their ports filled in. If one fails, none stays open. */

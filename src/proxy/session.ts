@@ -9,6 +9,7 @@ import { HandledOperation } from './handled-operation.ts';
 import { Identity, type Refusal, refusalOfBind } from './identity.ts';
 import { answerAtOnce, type OperationHost, type OutstandingOperation } from './outstanding-operation.ts';
 import { RelayedOperation } from './relayed-operation.ts';
+import { type Requester, RequesterNames } from './requester.ts';
 import { SmallSet } from './small-set.ts';
 
 export interface SessionHost extends OperationHost {
@@ -29,6 +30,7 @@ export class Session {
   readonly #maxOutstanding: number;
   readonly #operations = new SmallSet<OutstandingOperation>();
   #handledWrites = 0;
+  #names: RequesterNames | undefined;
 
   constructor(host: SessionHost, dispatch: Dispatcher, maxOutstanding: number) {
     this.#host = host;
@@ -53,10 +55,17 @@ export class Session {
     return this.isDraining ? this.isIdle : this.handledBytes === 0;
   }
 
+  /** Who is bound, for the access log. */
+  requester(): Requester {
+    this.#names ??= new RequesterNames();
+    return this.#names.of(this.identity.binding, this.#host.link);
+  }
+
   bind(message: Message, needsTls: boolean): void {
     const request = decodeBindRequest(message);
     const refusal = refusalOfBind(request, needsTls);
     this.identity.reset();
+    this.#names?.rebinding();
     if (refusal) {
       // The directory never sees this bind, yet must forget the last one.
       this.#forgetRelayed();
@@ -67,6 +76,7 @@ export class Session {
     this.#relayAlone(message, (code) => {
       this.#forgetRelayed();
       this.identity.reset();
+      this.identity.isMidBind = code === ResultCode.saslBindInProgress;
       if (code === ResultCode.success) this.identity.bindSucceeded(request);
     });
   }

@@ -30,18 +30,19 @@ export async function* pagedBatches(
   connection: Connection,
   search: Buffer,
   controls: readonly Control[],
+  pageSize: number,
 ): AsyncGenerator<Batch> {
   const fetch = (size: number, cookie?: Buffer): Promise<Required<Batch>> => {
     const page = oneBatch(connection, search, [...controls, pagedResults(size, cookie)]);
     page.catch(() => {});
     return page;
   };
-  let next: Promise<Required<Batch>> | undefined = fetch(PAGE_SIZE);
+  let next: Promise<Required<Batch>> | undefined = fetch(pageSize);
   try {
     while (next) {
       const page: Required<Batch> = await next;
       const cookie = cookieOf(page.done);
-      next = cookie && fetch(PAGE_SIZE, cookie);
+      next = cookie && fetch(pageSize, cookie);
       yield next ? { entries: page.entries } : page;
     }
   } finally {
@@ -57,7 +58,7 @@ function cookieOf(done: Message): Buffer | undefined {
   return cookie?.length ? cookie : undefined;
 }
 
-/** Streams a search from a server that cannot page. It pauses the connection, which must have no other use. */
+/** Streams a search without paging. It pauses the connection, which must have no other use. */
 export async function* streamedBatches(
   connection: Connection,
   search: Buffer,

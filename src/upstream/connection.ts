@@ -1,12 +1,13 @@
 import type { Socket } from 'node:net';
 import { Slots } from '../async/slots.ts';
 import type { Channel, OnResponse } from '../ldap/channel.ts';
-import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
+import { LdapError, messageOf } from '../ldap/result.ts';
 import type { Control } from '../ldap/wire/controls.ts';
 import { Framer } from '../ldap/wire/framing.ts';
 import { encodeMessage, isFinal, MAX_MESSAGE_ID, type Message } from '../ldap/wire/message.ts';
 import { encodeAbandonRequest, UNBIND_REQUEST } from '../ldap/wire/requests.ts';
 import { decodeResult } from '../ldap/wire/responses.ts';
+import { ClientMessage, upstreamError } from './failure.ts';
 
 /** OpenLDAP drops an anonymous connection that has over 100 operations pending. */
 const MAX_IN_FLIGHT = 64;
@@ -14,6 +15,8 @@ const MAX_IN_FLIGHT = 64;
 const MAX_MESSAGE_SIZE = 512 * 1024 * 1024;
 /** Silence is counted in ticks, not by the clock, so that a stall of our own is not blamed on the server. */
 const TICKS_PER_TIMEOUT = 4;
+/** A retired connection is closed once it has gone unused for this long, since work may pause between requests. */
+const RETIRED_IDLE_TIME = 5000;
 
 interface Pending {
   readonly resolve: (response: Message) => void;
@@ -38,6 +41,7 @@ export class Connection implements Channel {
   #timeout = 0;
   #timer: NodeJS.Timeout | undefined;
   #silentTicks = 0;
+  #retirement: NodeJS.Timeout | undefined;
 
   constructor(socket: Socket, url: string, timeout: number) {
     this.url = url;
@@ -54,6 +58,11 @@ export class Connection implements Channel {
 
   get isOpen(): boolean {
     return this.#failure === undefined;
+  }
+
+  /** Whether new work belongs on this connection: it is open, and its server is still the one in use. */
+  get isCurrent(): boolean {
+    return this.isOpen && this.#retirement === undefined;
   }
 
   /** How long a request may go without a response. */
@@ -85,6 +94,17 @@ export class Connection implements Channel {
 
   resume(): void {
     this.#socket.resume();
+  }
+
+  /** Lets the work that has begun on this connection finish, and then closes it. */
+  retire(): void {
+    if (!this.isCurrent) return;
+    let lastId = this.#lastId;
+    this.#retirement = setInterval(() => {
+      const isWaiting = [...this.#pending.values()].some(({ mayBeSilent }) => !mayBeSilent);
+      if (lastId === this.#lastId && !isWaiting) this.close();
+      lastId = this.#lastId;
+    }, RETIRED_IDLE_TIME).unref();
   }
 
   close(): void {
@@ -175,14 +195,15 @@ export class Connection implements Channel {
       }
       // Other requests are being answered, so only this one is given up.
       this.#abandon(id);
-      pending.reject(new LdapError(ResultCode.unavailable, `${this.url} gave ${reason}`));
+      pending.reject(upstreamError(`${this.url} gave ${reason}`, ClientMessage.silent));
     }
   }
 
   #fail(reason: string): void {
     if (this.#failure) return;
-    this.#failure = new LdapError(ResultCode.unavailable, `lost the connection to ${this.url}: ${reason}`);
+    this.#failure = upstreamError(`lost the connection to ${this.url}: ${reason}`, ClientMessage.lost);
     clearInterval(this.#timer);
+    clearInterval(this.#retirement);
     this.#socket.destroy();
     for (const [id, pending] of this.#pending) {
       this.#forget(id);

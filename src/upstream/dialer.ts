@@ -1,75 +1,64 @@
 import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
-import { connect as connectTls, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
-import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
-import { Framer } from '../ldap/wire/framing.ts';
-import { encodeMessage, type Message } from '../ldap/wire/message.ts';
-import { ExtendedOid, encodeExtendedRequest } from '../ldap/wire/requests.ts';
-import { decodeResult } from '../ldap/wire/responses.ts';
+import { connect as connectTls, type SecureContext, type TLSSocket } from 'node:tls';
+import { messageOf, ResultCode } from '../ldap/result.ts';
+import { ClientMessage, upstreamError } from './failure.ts';
 import type { UpstreamOptions } from './options.ts';
-import { watchedFile } from './watched-file.ts';
+import { NotAnonymous, proveAnonymous, requestTls } from './preamble.ts';
+import { type Server, usesTls } from './server.ts';
+import { TlsContexts } from './tls-contexts.ts';
 
-const START_TLS = encodeMessage(1, encodeExtendedRequest({ name: ExtendedOid.startTls }));
-const MAX_START_TLS_RESPONSE = 64 * 1024;
 const KEEP_ALIVE_DELAY = 60_000;
+const CERTIFICATE_READ_INTERVAL = 10_000;
 
-export interface Server {
-  readonly url: string;
-  readonly host: string;
-  readonly port: number;
-  readonly security: 'none' | 'ldaps' | 'start-tls';
-}
+/** Whom a socket is for. The client certificate and ldapi:// are the service account's, unless a setting shares them. */
+export type SocketUser = 'service' | 'client';
 
-export function serverAt(url: string, startTls: boolean): Server {
-  const { protocol, hostname, port } = new URL(url);
-  const ldaps = protocol === 'ldaps:';
-  if (!ldaps && protocol !== 'ldap:')
-    throw new Error(`upstream.url must begin with ldap:// or ldaps://, not ${protocol}`);
-  return {
-    url,
-    host: hostname.replace(/^\[|\]$/g, '') || 'localhost',
-    port: port ? Number(port) : ldaps ? 636 : 389,
-    security: ldaps ? 'ldaps' : startTls ? 'start-tls' : 'none',
-  };
-}
-
-/** Opens sockets to servers, verified where TLS is asked for. It holds no client certificate to present. */
+/** Opens sockets to servers, verified where TLS is asked for. */
 export class Dialer {
-  readonly #timeout: number;
-  readonly #trust: () => SecureContext;
+  readonly tls: TlsContexts;
+  /** By server URL: when the certificate that it last showed expires, in seconds since 1970. */
+  readonly certificateExpiry = new Map<string, number>();
+  readonly #options: UpstreamOptions;
   readonly #opening = new Set<Socket>();
+  #nextCertificateRead = 0;
 
-  constructor({ caFile, connectTimeout }: UpstreamOptions) {
-    this.#timeout = connectTimeout;
-    let standard: SecureContext | undefined;
-    this.#trust = caFile
-      ? watchedFile('upstream.ca-file', caFile, trustOnly)
-      : () => (standard ??= createSecureContext());
+  constructor(options: UpstreamOptions) {
+    this.#options = options;
+    this.tls = new TlsContexts(options);
   }
 
-  async dial(server: Server): Promise<Socket> {
-    const { host, port } = server;
-    const tcp = connect({ host, port, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_DELAY });
-    let socket = tcp.on('error', ignore);
-    const timer = setTimeout(() => socket.destroy(new Error(`no answer in ${this.#timeout} ms`)), this.#timeout);
+  /** Rejects with `unavailable`, or with `unwillingToPerform` if the socket would lend a client the proxy's identity. */
+  async dial(server: Server, user: SocketUser, timeout: number = this.#options.connectTimeout): Promise<Socket> {
+    const { certFile, clientsShareTransport } = this.#options;
+    const isIdentified = user === 'service' || clientsShareTransport === true;
+    if (server.security === 'ldapi' && !isIdentified) {
+      throw notForClients(server, 'it is for the service account alone; set upstream.clients-share-transport');
+    }
+    let socket = openSocket(server).on('error', ignore);
+    const timer = setTimeout(() => socket.destroy(new Error(`no answer in ${timeout} ms`)), timeout);
     this.#opening.add(socket);
     try {
-      await once(tcp, 'connect');
-      if (server.security === 'none') return tcp;
-      if (server.security === 'start-tls') await requestTls(tcp);
-      const secure = this.#wrap(tcp, host);
-      socket = secure;
-      this.#opening.delete(tcp);
-      this.#opening.add(secure);
-      await once(secure, 'secureConnect').catch((error: unknown) => {
-        throw new Error(explainHandshake(error, secure, server));
-      });
-      return secure;
+      await once(socket, 'connect');
+      if (server.security === 'start-tls') await requestTls(socket);
+      if (usesTls(server)) {
+        const secure = startHandshake(socket, server, isIdentified ? this.tls.identified() : this.tls.anonymous());
+        this.#opening.delete(socket);
+        this.#opening.add(secure);
+        socket = secure;
+        await this.#finishHandshake(secure, server, user);
+      }
+      const carriesIdentity = server.security === 'ldapi' || (usesTls(server) && certFile !== undefined);
+      if (user === 'client' && isIdentified && carriesIdentity) await proveAnonymous(socket);
+      return socket;
     } catch (error) {
       socket.destroy();
+      if (error instanceof NotAnonymous) {
+        throw notForClients(server, `${error.message}; stop the server from mapping this transport to an entry`);
+      }
       // A name with several addresses fails with one error for each, and no message of its own.
       const reason = messageOf(error instanceof AggregateError ? error.errors[0] : error);
-      throw new LdapError(ResultCode.unavailable, `cannot connect to ${server.url}: ${reason}`);
+      throw upstreamError(`cannot connect to ${server.url}: ${reason}`, ClientMessage.unreachable);
     } finally {
       clearTimeout(timer);
       this.#opening.delete(socket);
@@ -81,43 +70,37 @@ export class Dialer {
     for (const socket of this.#opening) socket.destroy(new Error('the attempt was called off'));
   }
 
-  #wrap(socket: Socket, host: string): TLSSocket {
-    const servername = isIP(host) ? undefined : host;
-    const options = { socket, host, servername, secureContext: this.#trust(), rejectUnauthorized: true };
-    return connectTls(options).on('error', ignore);
+  async #finishHandshake(socket: TLSSocket, server: Server, user: SocketUser): Promise<void> {
+    await once(socket, 'secureConnect').catch((error: unknown) => {
+      throw new Error(explainHandshake(error, socket, server));
+    });
+    // Reading the certificate is too slow to do for every client.
+    if (user === 'client' && performance.now() < this.#nextCertificateRead) return;
+    this.#nextCertificateRead = performance.now() + CERTIFICATE_READ_INTERVAL;
+    const expiry = Date.parse(socket.getPeerCertificate().valid_to);
+    if (!Number.isNaN(expiry)) this.certificateExpiry.set(server.url, expiry / 1000);
   }
+}
+
+function openSocket({ host, port, security }: Server): Socket {
+  if (security === 'ldapi') return connect({ path: host });
+  return connect({ host, port, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_DELAY });
+}
+
+function startHandshake(socket: Socket, { host }: Server, secureContext: SecureContext): TLSSocket {
+  const servername = isIP(host) ? undefined : host;
+  return connectTls({ socket, host, servername, secureContext, rejectUnauthorized: true }).on('error', ignore);
 }
 
 /** An error that comes before the socket's new owner listens must not end the process; 'close' follows it. */
 function ignore(): void {}
 
-function trustOnly(pem: string): SecureContext {
-  if (!/-----BEGIN (TRUSTED |X509 )?CERTIFICATE-----/.test(pem)) throw new Error('it holds no PEM certificate');
-  return createSecureContext({ ca: pem });
-}
-
-function requestTls(socket: Socket): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const framer = new Framer(MAX_START_TLS_RESPONSE);
-    const onData = (chunk: Buffer): void => {
-      try {
-        const responses: Message[] = [];
-        framer.push(chunk, (message) => responses.push(message));
-        if (!responses[0]) return;
-        const result = decodeResult(responses[0]);
-        if (result.code !== ResultCode.success)
-          throw new Error(`it refused StartTLS: ${LdapError.from(result).message}`);
-        if (responses.length > 1 || framer.isMidMessage) throw new Error('it sent plaintext after accepting StartTLS');
-        socket.off('data', onData);
-        resolve();
-      } catch (error) {
-        reject(error);
-      }
-    };
-    socket.on('data', onData).once('error', reject);
-    socket.once('close', () => reject(new Error('it closed the connection on StartTLS; does the port need ldaps://?')));
-    socket.write(START_TLS);
-  });
+function notForClients({ url }: Server, reason: string): Error {
+  return upstreamError(
+    `clients cannot use ${url}: ${reason}`,
+    ClientMessage.unreachable,
+    ResultCode.unwillingToPerform,
+  );
 }
 
 function explainHandshake(error: unknown, socket: TLSSocket, { host, security }: Server): string {
@@ -125,6 +108,9 @@ function explainHandshake(error: unknown, socket: TLSSocket, { host, security }:
   // Typed as an Error, but Node stores the code.
   switch (String(socket.authorizationError ?? '')) {
     case '':
+      if (/protocol version|unsupported protocol/.test(reason)) {
+        return 'it offers only older versions of TLS than allowed; update the server, or lower upstream.min-tls-version';
+      }
       return `the TLS handshake failed (${reason})${security === 'ldaps' ? '; does the port need ldap://?' : ''}`;
     case 'ERR_TLS_CERT_ALTNAME_INVALID':
       return `its certificate is not for ${host} (${reason}); put a name from the certificate in upstream.url`;

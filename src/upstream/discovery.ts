@@ -22,10 +22,12 @@ const ROOT_DSE_ATTRIBUTES = [
   'schemaNamingContext',
 ];
 const SUBSCHEMA_ATTRIBUTES = ['attributeTypes', 'objectClasses'];
+const SCHEMA_STAMP = 'modifyTimestamp';
 /** Domain Services and Lightweight Directory Services. */
 const ACTIVE_DIRECTORY_CAPABILITIES = ['1.2.840.113556.1.4.800', '1.2.840.113556.1.4.1851'];
 const SYSTEM_CONTEXT =
   /^(cn=(accesslog|admin data|changelog|config|log|monitor|schema)$|o=netscaperoot$|dc=(domain|forest)dnszones,)/i;
+const APACHEDS_CONTEXTS = ['ou=config', 'ou=schema', 'ou=system'];
 
 const ENTRY_UUID = textualId('entryUUID', /(.{8})(.{4})(.{4})(.{4})(.{12})/);
 const NS_UNIQUE_ID = textualId('nsUniqueId', /(.{8})(.{8})(.{8})(.{8})/);
@@ -41,6 +43,8 @@ const TRAITS: Readonly<Record<Exclude<Product, 'unknown'>, Traits>> = {
   openldap: { uniqueId: ENTRY_UUID, dnAttribute: 'entryDN' },
   opendj: { uniqueId: ENTRY_UUID, dnAttribute: 'entryDN' },
   '389ds': { uniqueId: NS_UNIQUE_ID, dnAttribute: 'entrydn' },
+  apacheds: { uniqueId: ENTRY_UUID, dnAttribute: undefined },
+  lldap: { uniqueId: ENTRY_UUID, dnAttribute: undefined },
   'active-directory': { uniqueId: OBJECT_GUID, dnAttribute: 'distinguishedName' },
 };
 
@@ -50,18 +54,19 @@ export async function ping(channel: Channel): Promise<void> {
   if (result.code === ResultCode.unavailable || result.code === ResultCode.busy) throw LdapError.from(result);
 }
 
-/** Works out what a server can do. The schema is read each time, and parsed only when it has changed. */
+/** Works out what a server can do. The schema is large, so it is read only if it may have changed. */
 export class Discovery {
-  #known: { digest: string; schema: Schema } | undefined;
+  #known: { digest: string; schema: Schema; stamp: string | undefined } | undefined;
 
-  async discover(channel: Channel): Promise<Capabilities> {
+  /** Not every server moves the schema's timestamp on a change, so `rereadSchema` reads it whatever that says. */
+  async discover(channel: Channel, url: string, rereadSchema: boolean): Promise<Capabilities> {
     const root = (await readEntryAt(channel, '', ROOT_DSE_ATTRIBUTES)) ?? { dn: '', attributes: [] };
     const product = productOf(root);
     const isActiveDirectory = product === 'active-directory';
-    const namingContexts = userContextsOf(root);
+    const namingContexts = userContextsOf(root, product);
     const controls = new Set(textsOf(root, 'supportedControl'));
     const [subschemaDn] = textsOf(root, 'subschemaSubentry');
-    const schema = subschemaDn ? await this.#readSchema(channel, subschemaDn) : undefined;
+    const schema = subschemaDn ? await this.#readSchema(channel, url, subschemaDn, rereadSchema) : undefined;
     return {
       product,
       schema: schema ?? Schema.standard(),
@@ -73,37 +78,53 @@ export class Discovery {
       publishesMatchingRules: schema?.attributeType('cn')?.equality !== undefined && !isActiveDirectory,
       maintainsLinks: isActiveDirectory,
       hasInChainRule: isActiveDirectory,
+      matchesDnSubstrings: product === '389ds' || /Samba/i.test(vendorOf(root)),
       bindNameAttributes: isActiveDirectory ? ['userPrincipalName', 'sAMAccountName'] : [],
       changeFeeds: changeFeedsOf(product, controls),
       hasUpdateSequence: isActiveDirectory,
     };
   }
 
-  async #readSchema(channel: Channel, dn: string): Promise<Schema | undefined> {
-    const entry = await readEntryAt(channel, dn, SUBSCHEMA_ATTRIBUTES, {
-      filter: equality('objectClass', 'subschema'),
-    });
+  async #readSchema(channel: Channel, url: string, dn: string, reread: boolean): Promise<Schema | undefined> {
+    const options = { filter: equality('objectClass', 'subschema') };
+    const stampOf = (entry: Entry | undefined): string | undefined => {
+      const [time] = entry ? textsOf(entry, SCHEMA_STAMP) : [];
+      return time && `${url} ${time}`;
+    };
+    const known = this.#known;
+    if (!reread && known?.stamp?.startsWith(`${url} `)) {
+      if (known.stamp === stampOf(await readEntryAt(channel, dn, [SCHEMA_STAMP], options))) return known.schema;
+    }
+    const entry = await readEntryAt(channel, dn, [...SUBSCHEMA_ATTRIBUTES, SCHEMA_STAMP], options);
     if (!entry || valuesOf(entry, 'attributeTypes').length === 0) return undefined;
     const hash = createHash('sha256');
-    for (const { values } of entry.attributes) for (const value of values) hash.update(value);
+    for (const name of SUBSCHEMA_ATTRIBUTES) for (const value of valuesOf(entry, name)) hash.update(value);
     const digest = hash.digest('hex');
-    if (this.#known?.digest !== digest) this.#known = { digest, schema: Schema.fromSubschema(entry) };
-    return this.#known.schema;
+    const schema = this.#known?.digest === digest ? this.#known.schema : Schema.fromSubschema(entry);
+    this.#known = { digest, schema, stamp: stampOf(entry) };
+    return schema;
   }
 }
 
+function vendorOf(root: Entry): string {
+  return [...textsOf(root, 'vendorName'), ...textsOf(root, 'vendorVersion')].join(' ');
+}
+
 function productOf(root: Entry): Product {
-  const vendor = [...textsOf(root, 'vendorName'), ...textsOf(root, 'vendorVersion')].join(' ');
+  const vendor = vendorOf(root);
   if (textsOf(root, 'supportedCapabilities').some((oid) => ACTIVE_DIRECTORY_CAPABILITIES.includes(oid))) {
     return 'active-directory';
   }
   if (textsOf(root, 'objectClass').includes('OpenLDAProotDSE')) return 'openldap';
   if (/389[- ](Directory|Project)|(Red Hat|Fedora)[- ]Directory/i.test(vendor)) return '389ds';
+  if (/Apache Software Foundation/i.test(vendor)) return 'apacheds';
+  if (/\blldap/i.test(vendor)) return 'lldap';
   return /OpenDJ|OpenDS|ForgeRock|PingDS|Wren:DS/i.test(vendor) ? 'opendj' : 'unknown';
 }
 
-function userContextsOf(root: Entry): string[] {
+function userContextsOf(root: Entry, product: Product): string[] {
   const system = [...textsOf(root, 'configurationNamingContext'), ...textsOf(root, 'schemaNamingContext')];
+  if (product === 'apacheds') system.push(...APACHEDS_CONTEXTS);
   return textsOf(root, 'namingContexts').filter((dn) => dn !== '' && !system.includes(dn) && !SYSTEM_CONTEXT.test(dn));
 }
 

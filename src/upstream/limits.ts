@@ -1,5 +1,6 @@
 import type { Capabilities } from '../ldap/capabilities.ts';
 import { LdapError, type LdapResult, ResultCode } from '../ldap/result.ts';
+import { ClientMessage, upstreamError } from './failure.ts';
 
 type Limit = 'size' | 'time' | 'administrative';
 
@@ -51,10 +52,11 @@ export function searchFailure(
 ): LdapError {
   const limit = LIMITS[result.code];
   const answer = LdapError.from(result).message;
-  return new LdapError(
+  if (!limit) return upstreamError(`a search of ${base} failed with ${answer}`, ClientMessage.search, result.code);
+  const cut = `the directory's ${limit} limit cut short`;
+  return upstreamError(
+    `${cut} a search of ${base}, with ${answer}; ${remedy(product, limit, account)}`,
+    `${cut} one of the proxy's searches; the proxy's log has the fix`,
     result.code,
-    limit
-      ? `the directory's ${limit} limit cut short a search of ${base}, with ${answer}; ${remedy(product, limit, account)}`
-      : `a search of ${base} failed with ${answer}`,
   );
 }

@@ -1,5 +1,5 @@
 import { type Attribute, baseType, type Entry } from '../ldap/entry.ts';
-import { LdapError, ResultCode } from '../ldap/result.ts';
+import { ClientMessage, upstreamError } from './failure.ts';
 
 // Active Directory sends a long attribute in parts: `member;range=0-1499`, and last `member;range=1500-*`.
 const RANGE = /;range=(\d+)-(\d+|\*)/i;
@@ -38,5 +38,5 @@ async function complete(dn: string, first: Attribute, readPart: ReadPart): Promi
     part = entry.attributes.find((each) => baseType(each.type) === baseType(type) && RANGE.test(each.type));
     if (!part) return { type, values };
   }
-  throw new LdapError(ResultCode.unavailable, `${type} of ${dn} broke off after ${values.length} values`);
+  throw upstreamError(`${type} of ${dn} broke off after ${values.length} values`, ClientMessage.search);
 }

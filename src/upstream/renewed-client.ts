@@ -1,6 +1,6 @@
 import type { ServiceClient } from './service-client.ts';
 
-/** Holds one service connection, opened when first wanted and again after it is lost. */
+/** Holds one service connection, opened when first wanted and again after it is lost or its server is left. */
 export class RenewedClient {
   readonly #open: () => Promise<ServiceClient>;
   #client: Promise<ServiceClient> | undefined;
@@ -13,7 +13,7 @@ export class RenewedClient {
     const known = this.#client;
     if (known) {
       const client = await known;
-      if (client.isOpen) return client;
+      if (client.isCurrent) return client;
       if (this.#client === known) this.#client = undefined;
     }
     if (!this.#client) {

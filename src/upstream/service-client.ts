@@ -17,24 +17,29 @@ import { decodeEntry, decodeResult, resultCodeOf } from '../ldap/wire/responses.
 import { type Batch, oneBatch, PAGE_SIZE, pagedBatches, streamedBatches } from './batches.ts';
 import type { Connection } from './connection.ts';
 import { ping } from './discovery.ts';
+import { withheld } from './failure.ts';
 import { searchFailure } from './limits.ts';
+import { mayRefusePaging, PageSizes, UNPAGED } from './page-sizes.ts';
 import { completeRanges, hasRanges } from './ranges.ts';
 
 /** Long searches that may run beside the first, each on a connection of its own. */
 const MAX_SPARE_CONNECTIONS = 8;
-/** Milliseconds of delivering entries before other work gets a turn. */
+/** Milliseconds of delivering entries before other work may run. */
 const TIME_SLICE = 4;
 const NO_BASE: readonly number[] = [ResultCode.noSuchObject, ResultCode.invalidDNSyntax, ResultCode.referral];
 
 type OnEntry = (entry: Entry) => Promise<void> | undefined;
+type Delivery = 'delivered' | 'paging-refused';
 
 /** Reads and writes one server as the service account. It is finished once its connection is lost. */
 export class ServiceClient implements Channel {
   readonly capabilities: Capabilities;
   /** What every search carries: ManageDsaIT, so that overlays such as dynlist give stored values. */
   readonly searchControls: readonly Control[];
+  /** The service account's name. Undefined if it is anonymous. */
+  readonly account: string | undefined;
   readonly #connection: Connection;
-  readonly #account: string | undefined;
+  readonly #pageSizes: PageSizes;
   readonly #openSpare: () => Promise<Connection>;
   readonly #spareSlots = new Slots(MAX_SPARE_CONNECTIONS);
   readonly #spares = new Set<Connection>();
@@ -48,7 +53,8 @@ export class ServiceClient implements Channel {
   ) {
     this.#connection = connection;
     this.capabilities = capabilities;
-    this.#account = account;
+    this.account = account;
+    this.#pageSizes = new PageSizes(capabilities);
     this.#openSpare = openSpare;
     const oid = ControlOid.manageDsaIt;
     this.searchControls = capabilities.controls.has(oid) ? [{ oid, critical: false }] : [];
@@ -63,6 +69,11 @@ export class ServiceClient implements Channel {
 
   get isOpen(): boolean {
     return this.#connection.isOpen;
+  }
+
+  /** Whether new work belongs on this client: it is open, and its server is still the one in use. */
+  get isCurrent(): boolean {
+    return this.#connection.isCurrent;
   }
 
   /** Resolves with the reason once the connection is lost or closed. */
@@ -93,29 +104,19 @@ export class ServiceClient implements Channel {
    * A missing base selects nothing. `onEntry` may use this client; while its promise is pending, nothing is delivered.
    */
   async search(request: SearchRequest, onEntry: OnEntry): Promise<void> {
-    const controls = this.searchControls;
-    const search = encodeSearchRequest(request);
-    const canPage = this.capabilities.controls.has(ControlOid.pagedResults);
-    if (canPage && !this.#isPaging) {
-      this.#isPaging = true;
-      try {
-        return await this.#deliver(pagedBatches(this.#connection, search, controls), request, onEntry);
-      } finally {
-        this.#isPaging = false;
-      }
+    const sizes = this.#pageSizes.toTry(request.baseObject);
+    for (const size of sizes) {
+      if ((await this.#searchInPagesOf(size, request, onEntry)) === 'paging-refused') continue;
+      if (size !== sizes[0]) this.#pageSizes.learn(request.baseObject, size);
+      return;
     }
-    // OpenLDAP keeps one paged search a connection. Most searches are short, so try this one without paging.
-    const sizeLimit = Math.min(request.sizeLimit || PAGE_SIZE, PAGE_SIZE);
-    const trial = await oneBatch(this.#connection, encodeSearchRequest({ ...request, sizeLimit }), controls);
-    const isCut = resultCodeOf(trial.done) === ResultCode.sizeLimitExceeded;
-    if (!isCut || trial.entries.length === request.sizeLimit) return this.#deliver([trial], request, onEntry);
-    const batches = canPage ? pagedBatches : streamedBatches;
-    return this.#withSpare((spare) => this.#deliver(batches(spare, search, controls), request, onEntry));
   }
 
   /** Undefined if the entry is missing or fails the filter. Any number of reads may be started at once. */
   async read(dn: string, attributes: readonly string[], filter: Filter = ANY_ENTRY): Promise<Entry | undefined> {
-    const entry = await readEntryAt(this.#connection, dn, attributes, { filter, controls: this.searchControls });
+    const entry = await readEntryAt(this.#connection, dn, attributes, { filter, controls: this.searchControls }).catch(
+      withheld,
+    );
     return entry && hasRanges(entry) ? this.#completeRanges(entry) : entry;
   }
 
@@ -141,9 +142,42 @@ export class ServiceClient implements Channel {
     this.#connection.close();
   }
 
-  async #deliver(batches: AsyncIterable<Batch> | Batch[], request: SearchRequest, onEntry: OnEntry): Promise<void> {
+  async #searchInPagesOf(size: number, request: SearchRequest, onEntry: OnEntry): Promise<Delivery> {
+    const controls = this.searchControls;
+    const search = encodeSearchRequest(request);
+    const isPaged = size !== UNPAGED;
+    const deliverFrom = (connection: Connection): Promise<Delivery> => {
+      const batches = isPaged
+        ? pagedBatches(connection, search, controls, size)
+        : streamedBatches(connection, search, controls);
+      return this.#deliver(batches, isPaged, request, onEntry);
+    };
+    if (isPaged && !this.#isPaging) {
+      this.#isPaging = true;
+      try {
+        return await deliverFrom(this.#connection);
+      } finally {
+        this.#isPaging = false;
+      }
+    }
+    // OpenLDAP keeps one paged search a connection, and streaming pauses it. Most searches are short, so try at once.
+    const sizeLimit = Math.min(request.sizeLimit || PAGE_SIZE, PAGE_SIZE);
+    const trial = await oneBatch(this.#connection, encodeSearchRequest({ ...request, sizeLimit }), controls);
+    const isCut = resultCodeOf(trial.done) === ResultCode.sizeLimitExceeded;
+    if (!isCut || trial.entries.length === request.sizeLimit) return this.#deliver([trial], false, request, onEntry);
+    return this.#withSpare(deliverFrom);
+  }
+
+  async #deliver(
+    batches: AsyncIterable<Batch> | Batch[],
+    isPaged: boolean,
+    request: SearchRequest,
+    onEntry: OnEntry,
+  ): Promise<Delivery> {
     let count = 0;
     for await (const { entries, done } of batches) {
+      if (isPaged && done && count + entries.length === 0 && mayRefusePaging(resultCodeOf(done)))
+        return 'paging-refused';
       if (done && !isComplete(resultCodeOf(done), count + entries.length, request)) throw this.#failure(done, request);
       count += entries.length;
       let sliceEnd = performance.now() + TIME_SLICE;
@@ -156,24 +190,25 @@ export class ServiceClient implements Channel {
         sliceEnd = performance.now() + TIME_SLICE;
       }
     }
+    return 'delivered';
   }
 
   #failure(done: Message, { baseObject }: SearchRequest): LdapError {
-    return searchFailure(decodeResult(done), baseObject, this.capabilities.product, this.#account);
+    return searchFailure(decodeResult(done), baseObject, this.capabilities.product, this.account);
   }
 
   #completeRanges(entry: Entry): Promise<Entry> {
     return completeRanges(entry, (dn, description) => readEntryAt(this.#connection, dn, [description]));
   }
 
-  async #withSpare(use: (spare: Connection) => Promise<void>): Promise<void> {
+  async #withSpare(use: (spare: Connection) => Promise<Delivery>): Promise<Delivery> {
     await this.#spareSlots.take();
     let spare: Connection | undefined;
     try {
       spare = await this.#openSpare();
       this.#spares.add(spare);
       if (!this.isOpen) throw await this.closed;
-      await use(spare);
+      return await use(spare);
     } finally {
       spare?.close();
       if (spare) this.#spares.delete(spare);

@@ -1,58 +1,68 @@
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
 import type { Capabilities } from '../ldap/capabilities.ts';
-import { LdapError, messageOf, ResultCode, shuttingDown } from '../ldap/result.ts';
-import { encodeSimpleBind } from '../ldap/wire/requests.ts';
-import { decodeResult } from '../ldap/wire/responses.ts';
+import { messageOf, shuttingDown } from '../ldap/result.ts';
 import { Connection } from './connection.ts';
-import { Dialer, type Server, serverAt } from './dialer.ts';
+import { Dialer, type SocketUser } from './dialer.ts';
 import { Discovery, ping } from './discovery.ts';
+import { clientMessageOf, isOutage, upstreamError, withheld } from './failure.ts';
 import type { UpstreamOptions } from './options.ts';
 import { RenewedClient } from './renewed-client.ts';
+import type { Server } from './server.ts';
+import { ServerChoice, type SwitchKind, type SwitchListener } from './server-choice.ts';
+import { ServiceAccount, type SignIn } from './service-account.ts';
 import { ServiceClient } from './service-client.ts';
-import { watchedFile } from './watched-file.ts';
+
+const RELAY_RETRY = 5000;
 
 /** The directory: one server at a time out of several, for clients and the service account alike. */
 export class Upstream {
   readonly options: UpstreamOptions;
   readonly #log: Logger;
-  readonly #servers: readonly Server[];
+  readonly #servers: ServerChoice;
   readonly #dialer: Dialer;
-  readonly #password: () => string;
+  readonly #account: ServiceAccount;
   readonly #discovery = new Discovery();
   readonly #connections = new Set<Connection>();
-  readonly #switchListeners = new Set<(url: string) => void>();
   readonly #shared = new RenewedClient(() => this.openService());
-  #server: Server;
   #capabilities: Capabilities | undefined;
-  #failover: Promise<void> | undefined;
-  #isUp = false;
+  #clientsRefused: string | undefined;
+  #retry: NodeJS.Timeout | undefined;
+  #isAccountAccepted = true;
   #isClosed = false;
 
   constructor(options: UpstreamOptions, log: Logger) {
     this.options = options;
     this.#log = log;
-    this.#servers = options.url.map((url) => serverAt(url, options.startTls));
-    if (!this.#servers[0]) throw new Error('upstream.url names no server');
-    this.#server = this.#servers[0];
     this.#dialer = new Dialer(options);
-    this.#password = options.passwordFile
-      ? watchedFile('upstream.password-file', options.passwordFile, (text) => text.replace(/\r?\n$/, ''))
-      : () => options.password ?? '';
+    this.#account = new ServiceAccount(options);
+    const prober = {
+      answering: (server: Server, timeout?: number) => this.#open(server, ping, timeout),
+      signedIn: async (server: Server) => this.#open(server, this.#account.credentials()),
+      isAccountAccepted: () => this.#isAccountAccepted,
+    };
+    this.#servers = new ServerChoice(options, prober, log);
+    this.#servers.onSwitch((_, kind) => this.#leaveOldServer(kind));
   }
 
   /** The server in use. */
   get url(): string {
-    return this.#server.url;
+    return this.#servers.current.url;
   }
 
+  /** Whether the directory takes connections from the proxy for safe: they have TLS, or use a local socket. */
   get isSecure(): boolean {
-    return this.#server.security !== 'none';
+    return this.#servers.current.security !== 'none';
   }
 
   /** Whether the last attempt to connect reached a server. */
   get isUp(): boolean {
-    return this.#isUp;
+    return this.#servers.isUp;
+  }
+
+  /** Why clients' requests cannot be relayed, as far as the last attempts show. For operators only. */
+  get relayProblem(): string | undefined {
+    return this.isUp ? this.#clientsRefused : 'no server of the directory answers';
   }
 
   /** The last known. */
@@ -60,18 +70,33 @@ export class Upstream {
     return this.#capabilities;
   }
 
-  /** Calls the listener when another server takes over. Returns the way to stop listening. */
-  onSwitch(listener: (url: string) => void): () => void {
-    this.#switchListeners.add(listener);
-    return () => this.#switchListeners.delete(listener);
+  /** When certificates expire, in seconds since 1970: the service account's own, and each server's as last seen. */
+  certificateExpiry(): { client: number | undefined; servers: ReadonlyMap<string, number> } {
+    return { client: this.#dialer.tls.clientCertificateExpiry(), servers: this.#dialer.certificateExpiry };
   }
 
-  /** A fresh, unbound connection for a client. Rejects with `unavailable`. */
+  /** Calls the listener when another server takes over. Returns the way to stop listening. */
+  onSwitch(listener: SwitchListener): () => void {
+    return this.#servers.onSwitch(listener);
+  }
+
+  /** Makes a move back to a preferred server wait, for a bounded time, while this returns true. */
+  postponeFailbackWhile(isBusy: () => boolean): void {
+    this.#servers.postponeFailbackWhile(isBusy);
+  }
+
+  /** A fresh connection for a client, which has no identity. Rejects with `unavailable`. */
   connect(): Promise<Socket> {
     return this.#onCurrentServer(
-      (server) => this.#dialer.dial(server),
+      'client',
+      (server) => this.#dialForClient(server),
       (socket) => socket.destroy(),
     );
+  }
+
+  /** Tries a connection such as a client would get, so that `relayProblem` is known before any client comes. */
+  async probeRelay(): Promise<void> {
+    (await this.connect().catch(() => undefined))?.destroy();
   }
 
   /** The shared connection of the service account. Ask anew for each piece of work, since it is remade when lost. */
@@ -80,45 +105,72 @@ export class Upstream {
   }
 
   /** A connection of the service account that the caller must close. Rejects with `unavailable`. */
-  async openService(): Promise<ServiceClient> {
-    const { bindDn } = this.options;
-    const password = bindDn ? this.#password() : '';
-    // With no password, a server takes the bind as anonymous and reports success (RFC 4513 section 5.1.2).
-    if (bindDn && password === '') {
-      throw unavailable('upstream.bind-dn has an empty password; set upstream.password or upstream.password-file');
+  async openService({ rereadSchema = false } = {}): Promise<ServiceClient> {
+    try {
+      const signIn = this.#account.credentials();
+      const open = (server: Server): Promise<ServiceClient> => this.#openServiceAt(server, signIn, rereadSchema);
+      const client = await this.#onCurrentServer('service', open, (late) => late.close());
+      this.#capabilities = client.capabilities;
+      this.#isAccountAccepted = true;
+      return client;
+    } catch (error) {
+      this.#isAccountAccepted = false;
+      throw error;
     }
-    const client = await this.#onCurrentServer(
-      (server) => this.#openServiceAt(server, password),
-      (late) => late.close(),
-    );
-    this.#capabilities = client.capabilities;
-    return client;
   }
 
   /** Closes the service account's connections. Sockets from `connect` belong to their callers. */
   close(): void {
     this.#isClosed = true;
-    this.#dropConnections();
+    this.#servers.close();
+    this.#leaveOldServer('failover');
   }
 
-  async #openServiceAt(server: Server, password: string): Promise<ServiceClient> {
-    const connection = await this.#openBound(server, password);
+  async #dialForClient(server: Server): Promise<Socket> {
     try {
-      const capabilities = await this.#discovery.discover(connection);
-      return new ServiceClient(connection, capabilities, this.options.bindDn, () => this.#openBound(server, password));
+      const socket = await this.#dialer.dial(server, 'client');
+      this.#clientsRefused = undefined;
+      return socket;
     } catch (error) {
-      connection.close();
+      const reason = messageOf(error);
+      if (isOutage(error)) throw error;
+      if (reason !== this.#clientsRefused) this.#log.error(reason);
+      this.#clientsRefused = reason;
+      // A replica that reports this gets no clients, so none would show that the server has been corrected.
+      clearTimeout(this.#retry);
+      this.#retry = setTimeout(() => void this.probeRelay(), RELAY_RETRY).unref();
       throw error;
     }
   }
 
-  async #openBound(server: Server, password: string): Promise<Connection> {
-    const { bindDn, requestTimeout } = this.options;
-    const connection = await this.#open(server);
+  async #openServiceAt(server: Server, signIn: SignIn, rereadSchema: boolean): Promise<ServiceClient> {
+    const openBound = async (): Promise<Connection> => {
+      const connection = await this.#open(server, signIn);
+      connection.timeout = this.options.requestTimeout;
+      return connection;
+    };
+    const connection = await openBound();
     try {
-      if (bindDn) await bind(connection, bindDn, password);
-      else await ping(connection);
-      connection.timeout = requestTimeout;
+      const [capabilities, account] = await Promise.all([
+        this.#discovery.discover(connection, server.url, rereadSchema),
+        this.#account.nameOn(connection),
+      ]);
+      return new ServiceClient(connection, capabilities, account, openBound);
+    } catch (error) {
+      connection.close();
+      return withheld(error);
+    }
+  }
+
+  /** A connection of the proxy's own, on which `first` has succeeded. */
+  async #open(server: Server, first: SignIn, timeout = this.options.connectTimeout): Promise<Connection> {
+    this.#requireOpen();
+    const connection = new Connection(await this.#dialer.dial(server, 'service', timeout), server.url, timeout);
+    this.#connections.add(connection);
+    void connection.closed.then(() => this.#connections.delete(connection));
+    try {
+      this.#requireOpen();
+      await first(connection);
       return connection;
     } catch (error) {
       connection.close();
@@ -126,94 +178,42 @@ export class Upstream {
     }
   }
 
-  async #open(server: Server): Promise<Connection> {
-    this.#requireOpen();
-    const connection = new Connection(await this.#dialer.dial(server), server.url, this.options.connectTimeout);
-    this.#connections.add(connection);
-    void connection.closed.then(() => this.#connections.delete(connection));
-    if (this.#isClosed) connection.close();
-    return connection;
-  }
-
   /** Opens something on the server in use, failing over if need be. What comes too late for its server is discarded. */
-  async #onCurrentServer<T>(open: (server: Server) => Promise<T>, discard: (opened: T) => void): Promise<T> {
-    for (let tries = this.#servers.length; ; tries--) {
+  async #onCurrentServer<T>(
+    user: SocketUser,
+    open: (server: Server) => Promise<T>,
+    discard: (opened: T) => void,
+  ): Promise<T> {
+    const servers = this.#servers;
+    for (let tries = servers.all.length; ; tries--) {
       this.#requireOpen();
-      const server = this.#server;
+      const server = servers.current;
       try {
         const opened = await open(server);
-        if (server === this.#server && !this.#isClosed) {
-          this.#isUp = true;
+        if (server === servers.current && !this.#isClosed) {
+          servers.reached();
           return opened;
         }
         discard(opened);
       } catch (error) {
-        if (!isOutage(error)) this.#isUp = true;
-        else if (server === this.#server) await this.#leave(server, error);
-        if (server === this.#server || tries <= 0) throw unavailable(messageOf(error));
+        // A wrong password is no outage: trying it on every server would only lock the account sooner.
+        if (!isOutage(error)) servers.reached();
+        else if (server === servers.current) await servers.failed(error, user === 'service');
+        if (server === servers.current || tries <= 0) throw upstreamError(messageOf(error), clientMessageOf(error));
       }
     }
   }
 
-  #leave(failed: Server, cause: unknown): Promise<void> {
-    this.#isUp = false;
-    this.#failover ??= this.#findSuccessor(failed, cause).finally(() => {
-      this.#failover = undefined;
-    });
-    return this.#failover;
-  }
-
-  async #findSuccessor(failed: Server, cause: unknown): Promise<void> {
-    for (const server of this.#servers) {
-      if (server === failed || !(await this.#answers(server))) continue;
-      this.#log.warn({ from: failed.url, to: server.url, reason: messageOf(cause) }, 'failing over to another server');
-      this.#server = server;
-      this.#isUp = true;
-      this.#dropConnections();
-      for (const listener of this.#switchListeners) listener(server.url);
-      return;
+  #leaveOldServer(kind: SwitchKind): void {
+    this.#clientsRefused = undefined;
+    if (kind === 'failover') this.#dialer.abort();
+    for (const connection of this.#connections) {
+      if (kind === 'failover') connection.close();
+      else connection.retire();
     }
-  }
-
-  async #answers(server: Server): Promise<boolean> {
-    let connection: Connection | undefined;
-    try {
-      connection = await this.#open(server);
-      await ping(connection);
-      return true;
-    } catch (error) {
-      this.#log.debug({ url: server.url, reason: messageOf(error) }, 'cannot fail over to this server');
-      return false;
-    } finally {
-      connection?.close();
-    }
-  }
-
-  #dropConnections(): void {
-    this.#dialer.abort();
-    for (const connection of this.#connections) connection.close();
   }
 
   #requireOpen(): void {
     if (this.#isClosed) throw shuttingDown();
   }
-}
-
-async function bind(connection: Connection, name: string, password: string): Promise<void> {
-  const result = decodeResult(await connection.request(encodeSimpleBind(name, password)));
-  if (result.code === ResultCode.success) return;
-  const needsTls =
-    result.code === ResultCode.confidentialityRequired || result.code === ResultCode.strongerAuthRequired;
-  const remedy = needsTls ? 'use ldaps:// or upstream.start-tls' : 'check upstream.bind-dn and its password';
-  const answer = LdapError.from(result).message;
-  throw new LdapError(result.code, `${connection.url} refused the bind as ${name} with ${answer}; ${remedy}`);
-}
-
-/** A wrong password is no outage: trying it on every server would only lock the account sooner. */
-function isOutage(error: unknown): boolean {
-  return error instanceof LdapError && (error.code === ResultCode.unavailable || error.code === ResultCode.busy);
-}
-
-function unavailable(reason: string): LdapError {
-  return new LdapError(ResultCode.unavailable, reason);
 }

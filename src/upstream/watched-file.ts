@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
-import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
+import { messageOf } from '../ldap/result.ts';
 import { decodeText } from '../ldap/text.ts';
+import { ClientMessage, upstreamError } from './failure.ts';
 
 /** Gives the parsed text of a file, read again whenever it has changed, so that a rotated secret needs no restart. */
 export function watchedFile<T>(setting: string, path: string, parse: (text: string) => T): () => T {
@@ -12,7 +13,7 @@ export function watchedFile<T>(setting: string, path: string, parse: (text: stri
       if (known?.version !== version) known = { version, value: parse(decodeText(readFileSync(path))) };
       return known.value;
     } catch (error) {
-      throw new LdapError(ResultCode.unavailable, `cannot use ${setting} ${path}: ${messageOf(error)}`);
+      throw upstreamError(`cannot use ${setting} ${path}: ${messageOf(error)}`, ClientMessage.bind);
     }
   };
 }

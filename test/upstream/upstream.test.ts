@@ -51,7 +51,7 @@ describe('the password', () => {
 });
 
 describe('failover', () => {
-  test('moves everyone once, to the first server that answers, and stays there', async () => {
+  test('moves everyone once, to the first server that answers', async () => {
     const [first, second, third] = await links(3);
     const upstream = upstreamOf(slapd, { url: [first.url, second.url, third.url] });
     const switches: string[] = [];
@@ -108,7 +108,7 @@ describe('a limit on the service account', () => {
     ['size=20', 4, 'size=unlimited size.prtotal=unlimited'],
     ['size=1200', 4, 'size=unlimited size.prtotal=unlimited'],
     ['size=unlimited size.unchecked=20', 11, 'size.unchecked=unlimited'],
-    ['size=unlimited size.pr=10', 11, 'size.pr=unlimited'],
+    ['size=20 size.prtotal=disabled', 4, 'size=unlimited size.prtotal=unlimited'],
   ])('of %s rejects with what to set', async (serviceLimits, code, setting) => {
     const limited = forThisTest(await startSlapd({ ldif: manyPeople(1500), serviceLimits }));
     const client = await upstreamOf(limited).service();
@@ -116,11 +116,16 @@ describe('a limit on the service account', () => {
       expect(error.code).toBe(code);
       expect(error.message).toContain(`olcLimits (limits in slapd.conf): dn.exact="${limited.service.dn}"`);
       expect(error.message).toContain(setting);
+      expect(error.result.diagnosticMessage).not.toContain(limited.service.dn);
     }
   });
 
-  test('that spares paged searches is no obstacle', async () => {
-    const serviceLimits = 'size=20 size.prtotal=unlimited';
+  test.each([
+    'size=20 size.prtotal=unlimited',
+    'size=unlimited size.prtotal=disabled',
+    'size=unlimited size.pr=5',
+    'size=20 size.pr=500 size.prtotal=unlimited',
+  ])('of %s is no obstacle', async (serviceLimits) => {
     const client = await upstreamOf(forThisTest(await startSlapd({ ldif: manyPeople(1500), serviceLimits }))).service();
     expect((await Promise.all([dnsFrom(client), dnsFrom(client)])).map((dns) => dns.length)).toEqual([1500, 1500]);
   });

@@ -6,7 +6,7 @@ import { isWithin } from '../../ldap/dn.ts';
 import { Schema } from '../../ldap/schema/schema.ts';
 import { decodeText } from '../../ldap/text.ts';
 import { Certificates } from '../../proxy/certificates.ts';
-import { type Server, serverAt } from '../../upstream/dialer.ts';
+import { type Server, serverAt } from '../../upstream/server.ts';
 import { error, type Finding, failure, ok, validity, warning } from './finding.ts';
 
 /** What can be found from valid settings and the files that they name, without the network. */
