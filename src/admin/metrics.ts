@@ -6,6 +6,8 @@ import type { PlanKind, SearchObserver } from '../search/observer.ts';
 import { OperationMetrics } from './operation-metrics.ts';
 import { ProcessMetrics } from './process-metrics.ts';
 import { StateMetrics, type WatchedParts } from './state-metrics.ts';
+import { TransportMetrics, type WatchedTransport } from './transport-metrics.ts';
+import { VERSION } from './version.ts';
 
 /** What the parts report, for Prometheus. Every label comes from a fixed set, so none can hold a DN. */
 export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, SearchObserver {
@@ -13,6 +15,7 @@ export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, 
   readonly #operations = new OperationMetrics(this.#registry);
   readonly #process = new ProcessMetrics(this.#registry);
   readonly #state = new StateMetrics(this.#registry);
+  readonly #transport = new TransportMetrics(this.#registry);
   readonly #connections = this.#gauge('connections', 'Open client connections.');
   readonly #opened = this.#counter('connections_opened_total', 'Client connections accepted.');
   readonly #closed = this.#tally<CloseReason>('connections_closed_total', 'Client connections closed.', 'reason', [
@@ -24,6 +27,9 @@ export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, 
   ]);
   readonly #loads = this.#tally('graph_loads_total', 'Full loads of the graph.', 'outcome', ['success', 'failure']);
   readonly #loadTime = this.#gauge('graph_load_duration_seconds', 'Time that the last successful load took.');
+  readonly #drift = this.#counter('graph_drift_total', 'Differences from the directory that verification repaired.');
+  readonly #verifications = this.#counter('graph_verifications_total', 'Finished comparisons with the directory.');
+  readonly #verifyTime = this.#gauge('graph_verification_duration_seconds', 'Time that the last verification took.');
   readonly #notices = this.#tally<FeedName>('feed_changes_total', 'Entries that the change feed reported.', 'feed', []);
   readonly #lookups = this.#tally('visibility_lookups_total', 'Lookups in the visibility cache.', 'result', [
     'hit',
@@ -44,6 +50,14 @@ export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, 
     'Attempts at clean-up that failed and will be repeated.',
   );
   #parts: WatchedParts | undefined;
+  #watchedTransport: WatchedTransport | undefined;
+
+  constructor() {
+    const help = 'Always 1. The labels give the versions of the proxy and of Node.js.';
+    const labels = { version: VERSION, node_version: process.versions.node };
+    const registers = [this.#registry];
+    new Gauge({ name: 'ldap_proxy_build_info', help, labelNames: Object.keys(labels), registers }).set(labels, 1);
+  }
 
   get contentType(): string {
     return this.#registry.contentType;
@@ -54,6 +68,10 @@ export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, 
     this.#parts = parts;
   }
 
+  watchTransport(transport: WatchedTransport): void {
+    this.#watchedTransport = transport;
+  }
+
   /** Starts measuring event-loop delay. Returns the way to stop. */
   sampleEventLoop(): () => void {
     return this.#process.sampleEventLoop();
@@ -61,6 +79,7 @@ export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, 
 
   async scrape(): Promise<string> {
     if (this.#parts) this.#state.read(this.#parts);
+    if (this.#watchedTransport) this.#transport.read(this.#watchedTransport);
     return this.#registry.metrics();
   }
 
@@ -85,6 +104,15 @@ export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, 
   reloaded(outcome: 'success' | 'failure', seconds: number): void {
     this.#loads(outcome);
     if (outcome === 'success') this.#loadTime.set(seconds);
+  }
+
+  drifted(count: number): void {
+    this.#drift.inc(count);
+  }
+
+  verified(seconds: number): void {
+    this.#verifications.inc();
+    this.#verifyTime.set(seconds);
   }
 
   noticed(feed: FeedName): void {

@@ -10,6 +10,9 @@ export interface Readiness {
   readonly reason?: string | undefined;
 }
 
+/** `groups`: can group questions be answered? `relay`: has the proxy loaded once, and can it reach the directory? */
+export type ReadinessKind = 'groups' | 'relay';
+
 interface Reply {
   readonly status: number;
   readonly body: string;
@@ -19,14 +22,14 @@ interface Reply {
 const MAX_CONNECTIONS = 128;
 const REQUEST_TIME = 10_000;
 
-/** Serves /metrics, /livez and /readyz over HTTP. */
+/** Serves /metrics, /livez, /readyz and /relayz over HTTP. */
 export class AdminServer {
   readonly #address: HostAndPort;
   readonly #metrics: Metrics;
-  readonly #readiness: () => Readiness;
+  readonly #readiness: (kind: ReadinessKind) => Readiness;
   readonly #server: Server;
 
-  constructor(address: HostAndPort, metrics: Metrics, readiness: () => Readiness) {
+  constructor(address: HostAndPort, metrics: Metrics, readiness: (kind: ReadinessKind) => Readiness) {
     this.#address = address;
     this.#metrics = metrics;
     this.#readiness = readiness;
@@ -74,10 +77,10 @@ export class AdminServer {
     switch (url.split('?')[0]) {
       case '/livez':
         return { status: 200, body: 'alive\n' };
-      case '/readyz': {
-        const { ready, reason } = this.#readiness();
-        return ready ? { status: 200, body: 'ready\n' } : { status: 503, body: `${reason ?? 'not ready'}\n` };
-      }
+      case '/readyz':
+        return replyFor(this.#readiness('groups'));
+      case '/relayz':
+        return replyFor(this.#readiness('relay'));
       case '/metrics':
         return {
           status: 200,
@@ -85,7 +88,11 @@ export class AdminServer {
           headers: { 'content-type': this.#metrics.contentType },
         };
       default:
-        return { status: 404, body: 'try /metrics, /livez or /readyz\n' };
+        return { status: 404, body: 'try /metrics, /livez, /readyz or /relayz\n' };
     }
   }
+}
+
+function replyFor({ ready, reason }: Readiness): Reply {
+  return ready ? { status: 200, body: 'ready\n' } : { status: 503, body: `${reason ?? 'not ready'}\n` };
 }

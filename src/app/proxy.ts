@@ -2,13 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { createLogger } from '../admin/logger.ts';
 import { Metrics } from '../admin/metrics.ts';
-import { AdminServer, type Readiness } from '../admin/server.ts';
+import { AdminServer, type Readiness, type ReadinessKind } from '../admin/server.ts';
 import type { Settings } from '../config/settings.ts';
-import type { Dispatcher } from '../ldap/operation.ts';
-import { Op } from '../ldap/wire/message.ts';
 import { ProxyServer } from '../proxy/server.ts';
-import { Reads } from '../search/reads.ts';
+import { requireClientTransport } from '../upstream/server.ts';
 import { Core } from './core.ts';
+import { dispatcherOf } from './dispatcher.ts';
 
 export interface StartOptions {
   /** Default: as the `log` settings say. */
@@ -30,13 +29,14 @@ export interface RunningProxy {
 }
 
 export async function startProxy(settings: Settings, options: StartOptions = {}): Promise<RunningProxy> {
+  requireClientTransport(settings.upstream);
   const log = options.logger ?? createLogger(settings.log);
   const metrics = new Metrics();
   const core = new Core(settings, log, metrics);
   const { upstream, follower, integrity } = core;
   metrics.watch(core);
-  const { certFile, keyFile, allowPlainBinds } = settings.tls;
-  const tls = certFile && keyFile ? { certFile, keyFile } : undefined;
+  const { certFile, keyFile, minVersion, allowPlainBinds } = settings.tls;
+  const tls = certFile && keyFile ? { certFile, keyFile, minVersion } : undefined;
   const serverOptions = {
     listen: settings.listen,
     tls,
@@ -45,12 +45,13 @@ export async function startProxy(settings: Settings, options: StartOptions = {})
     accessLog: settings.log.access,
   };
   const server = new ProxyServer(serverOptions, upstream, dispatcherOf(core, settings, metrics), log, metrics);
+  metrics.watchTransport({ upstream, server });
 
   let unready: string | undefined = 'the proxy is starting';
   let isSuited = false;
-  const readiness = (): Readiness => {
-    const reason =
-      unready ?? follower.status().reason ?? (isSuited ? undefined : 'the settings do not suit the directory');
+  const readiness = (kind: ReadinessKind): Readiness => {
+    const problem = kind === 'relay' && isSuited ? upstream.relayProblem : follower.status().reason;
+    const reason = unready ?? problem ?? (isSuited ? undefined : 'the settings do not suit the directory');
     return { ready: reason === undefined, reason };
   };
   const admin = settings.admin.listen && new AdminServer(settings.admin.listen, metrics, readiness);
@@ -79,6 +80,7 @@ export async function startProxy(settings: Settings, options: StartOptions = {})
     }
     const adminUrl = await admin?.listen();
     follower.start();
+    if (settings.upstream.clientsShareTransport) void upstream.probeRelay();
     if (options.listenWhenReady) await follower.firstAttempt().then(() => ready);
     const urls = await server.listen();
     unready = undefined;
@@ -91,18 +93,4 @@ export async function startProxy(settings: Settings, options: StartOptions = {})
     await stop(0, 0);
     throw error;
   }
-}
-
-function dispatcherOf(core: Core, { groups, limits, tls }: Settings, observer: Metrics): Dispatcher {
-  const reads = new Reads({
-    options: { ...groups, ...limits, offersStartTls: tls.certFile !== undefined, offersTransactions: !core.integrity },
-    graphs: core.follower,
-    model: () => core.model(),
-    visibility: core.visibility,
-    observer,
-  });
-  return (request) =>
-    request.tag === Op.searchRequest || request.tag === Op.compareRequest
-      ? reads.handlerFor(request)
-      : core.writes.handlerFor(request);
 }
