@@ -1,0 +1,15 @@
+import { test } from 'vitest';
+import { simulate } from './simulation.ts';
+
+// `npm run simulate` is the long run.
+test.concurrent.for([
+  { seed: 1, layout: 'single', updateInterval: '0s', faults: 4 },
+  { seed: 2, layout: 'single', updateInterval: '300ms', faults: 4 },
+] as const)(
+  'no reference dangles, is lost or is gained: $layout, update-interval $updateInterval',
+  async (plan, { expect }) => {
+    const { faults, writes } = await simulate(plan);
+    expect(new Set(faults).size).toBe(plan.faults);
+    expect(writes).toBeGreaterThan(12);
+  },
+);
