@@ -1,10 +1,5 @@
 // Lets `npm start` and `npm test` work in a fresh clone: installs what is missing, then builds.
-import { execSync } from 'node:child_process';
-import { statSync } from 'node:fs';
+import { installDependencies } from './install.mjs';
 
-const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-
-if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
-  execSync('npm ci --include=dev --ignore-scripts --no-audit --no-fund', { stdio: 'inherit' });
-}
+installDependencies();
 await import('./build.mjs');

@@ -1,13 +1,16 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { COMPANY, group, ownDirectory } from '../support/company.ts';
 import { SUFFIX } from '../support/directory.ts';
 import { ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
 import { mustRun, scratchFolder, startDaemon } from '../support/processes.ts';
+import { settingsFor } from '../support/proxy.ts';
+import { eventually } from '../support/wait.ts';
 
 const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
-const LISTENING = /ldap:\/\/127\.0\.0\.1:[1-9]\d*/;
+const LISTENING = /(?:"urls":\["|-H )(ldap:\/\/127\.0\.0\.1:[1-9]\d*)/;
 const QUIETLY = ['--prefer-offline', '--no-audit', '--no-fund'];
 const INSTALL_TIME = 600_000;
 
@@ -34,37 +37,43 @@ beforeAll(async () => {
 });
 afterAll(() => scratch?.remove());
 
-async function install(name, specifier) {
-  const cwd = join(scratch.path, name);
-  mkdirSync(cwd);
-  writeFileSync(join(cwd, 'package.json'), '{ "private": true, "type": "module" }');
-  await mustRun('npm', ['install', ...QUIETLY, specifier], { cwd, env });
-  return cwd;
+/** Installs as the README says, into a folder of its own, and gives the command. */
+async function installGlobally(name, specifier) {
+  const prefix = join(scratch.path, name);
+  await mustRun('npm', ['install', '--global', '--prefix', prefix, ...QUIETLY, specifier], { cwd: scratch.path, env });
+  return join(prefix, 'bin/ldap-group-proxy');
 }
 
-async function expectWorkingPackage(cwd) {
-  const bin = join(cwd, 'node_modules/.bin/ldap-group-proxy');
-  const args = ['demo', '--listen', 'ldap://127.0.0.1:0'];
-  const demo = await startDaemon(bin, args, (output) => LISTENING.test(output), { cwd, env });
-  onTestFinished(() => demo.stop());
-  const [url] = LISTENING.exec(demo.output());
-  const found = await mustSucceed(ldapsearch(url, ['-b', SUFFIX, '(isMemberOf=*)', 'isMemberOf']));
-  expect(found).toMatch(/^isMemberOf: cn=.+,dc=example,dc=com$/m);
-
-  const script = "import { startProxy } from 'ldap-group-proxy'; console.log(typeof startProxy)";
-  expect(await mustRun(process.execPath, ['--input-type=module', '-e', script], { cwd })).toBe('function\n');
-  for (const file of ['dist/index.d.ts', 'deploy/schema/openldap.ldif', 'proxy.yaml']) {
-    expect(existsSync(join(cwd, 'node_modules/ldap-group-proxy', file)), file).toBe(true);
+async function expectToServe(bin) {
+  const { slapd } = await ownDirectory({ ldif: COMPANY });
+  writeFileSync(join(scratch.path, 'proxy.yaml'), JSON.stringify(settingsFor(slapd)));
+  for (const args of [['serve'], ['demo', '--listen', 'ldap://127.0.0.1:0']]) {
+    const daemon = await startDaemon(bin, args, (output) => LISTENING.test(output), { cwd: scratch.path, env });
+    onTestFinished(() => daemon.stop());
+    const url = LISTENING.exec(daemon.output())[1];
+    const found = await eventually(() => mustSucceed(ldapsearch(url, ['-b', SUFFIX, '(uid=ann)', 'isMemberOf'])));
+    expect(found).toContain(`isMemberOf: ${group('staff')}`);
   }
 }
 
-test('the packed package installs and runs the demo', { timeout: INSTALL_TIME }, async () => {
-  await mustRun('npm', ['ci', '--include=dev', '--ignore-scripts', ...QUIETLY], { cwd: repository, env });
-  await mustRun('npm', ['pack'], { cwd: repository, env });
-  const tarball = readdirSync(repository).find((name) => name.endsWith('.tgz'));
-  await expectWorkingPackage(await install('from-tarball', join(repository, tarball)));
+test('the package installs globally from a git URL, and serves', { timeout: INSTALL_TIME }, async () => {
+  await expectToServe(await installGlobally('from-git', `git+file://${repository}`));
 });
 
-test('the package installs from a git URL and runs the demo', { timeout: INSTALL_TIME }, async () => {
-  await expectWorkingPackage(await install('from-git', `git+file://${repository}`));
+test('the packed package holds no secret, serves, and works as a library', { timeout: INSTALL_TIME }, async () => {
+  const secrets = ['proxy.yaml', 'password', 'server.key', 'deploy/.env', 'deploy/kubernetes/replicas/password'];
+  for (const file of secrets) writeFileSync(join(repository, file), 'not-for-packages');
+  const name = await mustRun('npm', ['pack', '--silent'], { cwd: repository, env });
+  const tarball = join(repository, name.trim());
+  await expectToServe(await installGlobally('from-tarball', tarball));
+
+  const cwd = join(scratch.path, 'program');
+  mkdirSync(cwd);
+  writeFileSync(join(cwd, 'package.json'), '{ "private": true, "type": "module" }');
+  await mustRun('npm', ['install', ...QUIETLY, tarball], { cwd, env });
+  const script = "import { startProxy } from 'ldap-group-proxy'; console.log(typeof startProxy)";
+  expect(await mustRun(process.execPath, ['--input-type=module', '-e', script], { cwd })).toBe('function\n');
+  const shipped = (file) => existsSync(join(cwd, 'node_modules/ldap-group-proxy', file));
+  expect(['dist/index.d.ts', 'deploy/schema/openldap.ldif', 'proxy.schema.json'].filter(shipped)).toHaveLength(3);
+  expect(secrets.filter(shipped)).toEqual([]);
 });
