@@ -49,6 +49,7 @@ upstream:
   # verify-interval: auto  # how often to compare the cached groups with the directory; or a duration, or off
   # connect-timeout: 5s
   # request-timeout: 30s
+  # failback-delay: 10s  # how long a preferred server must stay well before the proxy moves back; 0: never
 
 groups:
   # Only entries at or below this are groups. Whoever may write here is trusted to define them.

@@ -98,6 +98,9 @@ const upstream = keys({
     .describe('Pause between comparisons of the cached groups with the directory: a duration, auto or off.'),
   'connect-timeout': duration().prefault('5s').describe('Time allowed to connect to a server, with TLS.'),
   'request-timeout': duration().prefault('30s').describe("Silence allowed on one of the service account's requests."),
+  'failback-delay': duration('or zero')
+    .prefault('10s')
+    .describe('How long a preferred server must stay well before the proxy moves back to it. Zero: never.'),
 });
 
 const declaredGroup = keys({

@@ -35,6 +35,7 @@ test('the defaults', () => {
       maxStaleness: 60_000,
       connectTimeout: 5000,
       requestTimeout: 30_000,
+      failbackDelay: 10_000,
     },
     groups: {
       baseDn: ['dc=example'],
