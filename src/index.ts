@@ -5,6 +5,7 @@ export { type RunningProxy, type StartOptions, startProxy } from './app/proxy.ts
 export { loadSettings } from './config/load.ts';
 export { SettingsError } from './config/problems.ts';
 export { parseSettings, type Settings, type SettingsInput } from './config/settings.ts';
+export type { Membership } from './groups/graph/membership.ts';
 export { DynamicGroup } from './groups/kinds/dynamic-group.ts';
 export { Group, type GroupContext, type GroupDefinition, type GroupKind } from './groups/kinds/group.ts';
 export { registerGroupKind } from './groups/kinds/registry.ts';

@@ -14,7 +14,7 @@ function digestOf(id: string): number {
   return idWords.reduce((digest, word) => Math.imul(digest, 31) + word, 0) | 1;
 }
 
-/** Which names have an entry, and its unique ID. */
+/** Which DNs have an entry, and its unique ID. */
 export class Entries {
   #digests = emptyColumn();
   #ids = emptyColumn();

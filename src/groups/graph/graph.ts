@@ -1,17 +1,24 @@
 import type { Capabilities } from '../../ldap/capabilities.ts';
 import type { DnKey } from '../../ldap/dn.ts';
+import { attribute } from '../../ldap/entry.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
-import type { Group } from '../kinds/group.ts';
+import { Analysis } from '../analysis/analysis.ts';
+import type { Proposal } from '../analysis/combinations.ts';
+import { faultsOf, findingsIn } from '../analysis/findings.ts';
+import { type Base, covers } from '../bases.ts';
+import { causeInWords, type GroupFinding } from '../finding.ts';
+import type { Group, GroupLookup } from '../kinds/group.ts';
 import type { GroupModel } from '../model.ts';
+import { parseGuidName, parseSidName } from '../security-ids.ts';
 import type { MemberUrl } from '../urls/member-url.ts';
-import { Combinations, type Proposal } from './combinations.ts';
 import { type DnId, type DnTable, NO_DN_ID } from './dn-table.ts';
-import { faultsOf, findingsIn, type GroupFinding } from './findings.ts';
-import { NestingCache } from './nesting-cache.ts';
+import { type Edge, edgesAbove, edgesFrom } from './edges.ts';
+import type { Depth, Membership } from './membership.ts';
+import { innerOf, NestingCache, nextVertices } from './nesting.ts';
 import type { Topology } from './topology.ts';
 import type { Vertex } from './vertex.ts';
-import { type Depth, DownwardWalk, innerGroupsOf } from './walk-down.ts';
-import { UpwardWalk } from './walk-up.ts';
+import { DownwardWalk } from './walk-down.ts';
+import type { Memberships } from './walk-up.ts';
 
 export interface GraphStats {
   /** By kind. */
@@ -19,22 +26,29 @@ export interface GraphStats {
   readonly entries: number;
   /** Stored values and selected entries. */
   readonly memberships: number;
+  /** Those with a skipped URL or a bad target. */
   readonly invalidGroups: number;
+  readonly incompleteGroups: number;
+  /** Of `groups.base-dn`. */
+  readonly missingBases: number;
 }
 
-/** Names are never freed, so a graph is loaded anew once it has twice as many as it began with, and this many more. */
-const SPARE_NAMES = 50_000;
+/** DNs are never freed, so a graph is loaded anew once it has twice as many as it began with, and this many more. */
+const SPARE_DNS = 50_000;
+/** A group's size is measured again only after this many times as long as measuring it took. */
+const SIZE_LIFETIME = 100;
 
 /** The groups of one directory, and who is in them. */
-export class GroupGraph {
+export class GroupGraph implements GroupLookup {
   readonly topology: Topology;
   readonly model: GroupModel;
   readonly dnTable: DnTable;
   readonly capabilities: Capabilities;
   readonly schema: Schema;
-  readonly #mostNames: number;
+  readonly #mostStored: number;
   readonly #nestingCache: NestingCache;
-  #analysis: { version: number; combinations: Combinations } | undefined;
+  readonly #sizes = new WeakMap<Vertex, { readonly size: number; readonly version: number; readonly expiry: number }>();
+  #lastAnalysis: Analysis | undefined;
 
   /** Takes a topology that is fully loaded. */
   constructor(topology: Topology) {
@@ -44,15 +58,43 @@ export class GroupGraph {
     this.capabilities = topology.model.capabilities;
     this.schema = topology.model.schema;
     this.#nestingCache = new NestingCache(topology);
-    this.#mostNames = 2 * this.#nameCount + SPARE_NAMES;
+    this.#mostStored = 2 * this.#stored + SPARE_DNS;
+    topology.changeTimes.start();
+  }
+
+  /** Changes with every change to a group or to its completeness. */
+  get version(): number {
+    return this.topology.groupVersion;
   }
 
   get wantsReload(): boolean {
-    return this.#nameCount > this.#mostNames;
+    return this.#stored > this.#mostStored;
   }
 
   get entryCount(): number {
     return this.topology.entries.count;
+  }
+
+  /** False if every base of `groups.base-dn` is missing or hidden. The graph must then answer nothing. */
+  get hasGroupBase(): boolean {
+    for (const base of this.topology.groupBases) if (this.topology.hasBase(base)) return true;
+    return false;
+  }
+
+  /** The bases of `groups.base-dn` that are missing, or hidden from the service account. */
+  get missingBases(): readonly Base[] {
+    const { topology } = this;
+    return this.model.bases.groups.filter((_, index) => !topology.hasBase(topology.groupBases[index] as DnId));
+  }
+
+  /** Whether something in the graph can change with no event, so that `refreshUnwatched` has work to do. */
+  get hasUnwatched(): boolean {
+    return this.topology.unwatched.size > 0 || this.topology.selections.delegated.length > 0;
+  }
+
+  /** If so, it is not known whether there is such a group. */
+  isUnderMissingBase(key: DnKey): boolean {
+    return covers(this.missingBases, key);
   }
 
   hasEntry(key: DnKey): boolean {
@@ -68,6 +110,15 @@ export class GroupGraph {
     for (let dnId = NO_DN_ID; dnId < dnTable.size; dnId++) {
       if (entries.has(dnId)) yield { key: dnTable.keyOf(dnId), dn: dnTable.dnOf(dnId), id: entries.idOf(dnId) };
     }
+  }
+
+  /** Known only while some group shows or stores `memberUid`. */
+  uidsOf(dnId: DnId): string[] {
+    return this.topology.uids.valuesOf(dnId);
+  }
+
+  entriesWithUid(uid: string): DnId[] {
+    return this.topology.uids.ownersOf(uid);
   }
 
   group(dn: string): Group | undefined {
@@ -86,79 +137,158 @@ export class GroupGraph {
     return this.topology.vertices.get(dnId);
   }
 
+  /** The group that Active Directory's `<SID=…>` or `<GUID=…>` names. */
+  vertexNamedBy(name: string): Vertex | undefined {
+    const guid = parseGuidName(name);
+    if (!guid) return this.topology.bySid.get(parseSidName(name) ?? '');
+    const id = this.capabilities.uniqueId?.of({ dn: '', attributes: [attribute('objectGUID', guid)] });
+    return id === undefined ? undefined : this.vertexOf(this.topology.entries.withId(id)[0] ?? NO_DN_ID);
+  }
+
+  /** The groups that it nests, or the one that it mirrors. */
   innerGroupsOf(vertex: Vertex): Vertex[] {
-    return innerGroupsOf(this.topology, vertex);
+    this.#analyse();
+    return nextVertices(this.topology, vertex.dnId, innerOf);
+  }
+
+  /** Whether its nested members may be more than its direct ones. */
+  nestsGroups(vertex: Vertex): boolean {
+    this.#analyse();
+    return innerOf(this.topology, (this.topology.targetOf(vertex) ?? vertex).dnId).length > 0;
+  }
+
+  /** False only if the group's stored entry is known to be neither of this class nor of one derived from it. */
+  mayHaveClass({ objectClasses }: Vertex, name: string): boolean {
+    const wanted = this.schema.objectClass(name)?.name.toLowerCase();
+    return wanted === undefined || objectClasses === undefined || objectClasses.has(wanted);
   }
 
   /** Those in use. */
   urlsOf(vertex: Vertex): MemberUrl[] {
-    return vertex.urls.filter((url) => !this.#combinations.selfDependent.has(url));
+    const { selfDependent } = this.#analyse().combinations;
+    return vertex.urls.filter((url) => !selfDependent.has(url));
   }
 
-  membershipsOf(dnId: DnId): UpwardWalk {
-    return new UpwardWalk(this.topology, dnId, this.#combinations.ordered);
+  membershipsOf(dnId: DnId): Memberships & { satisfies(url: MemberUrl): boolean } {
+    const satisfies = (url: MemberUrl): boolean => this.edgesFrom(dnId).some((edge) => edge.url === url);
+    return Object.assign(this.#analyse().walkUp(dnId), { satisfies });
   }
 
-  /** Stored DNs count whether or not they have an entry. */
+  /** Quicker than finding all the entry's groups. */
+  membership(vertex: Vertex, dnId: DnId, depth: Depth = 'nested'): Membership {
+    const analysis = this.#analyse();
+    if (depth === 'nested') {
+      const inner = this.#nestingCache.groupsIn(vertex.dnId);
+      for (const holder of this.topology.holdersOf(dnId)) if (inner.has(holder)) return 'yes';
+    }
+    const urls = analysis.urlsNeededFor([vertex.dnId]);
+    if (depth === 'direct' || urls.length > 0) return analysis.walkUpWith(dnId, urls).of(vertex, depth);
+    return this.isComplete(vertex) ? 'no' : 'unknown';
+  }
+
+  contains(vertex: Vertex, dnId: DnId): boolean {
+    return this.membership(vertex, dnId) === 'yes';
+  }
+
+  holdsItself(vertex: Vertex, dnId: DnId): boolean {
+    const { listed, nested, outside } = this.topology;
+    const groups = new Set([vertex.dnId]);
+    for (const group of groups) for (const inner of nested.membersOf(group)) if (outside.has(inner)) groups.add(inner);
+    return this.membership(vertex, dnId, 'direct') === 'yes' || listed.holdersOf(dnId).some((each) => groups.has(each));
+  }
+
+  /** The known members. Stored DNs count whether or not they have an entry. */
   membersOf(vertex: Vertex, depth: Depth): DnId[] {
-    const walk = this.walkDown([vertex], depth);
-    if (walk.isExact) return walk.candidates();
-    return walk.candidates().filter((dnId) => {
-      const { all, direct } = this.membershipsOf(dnId);
-      return (depth === 'direct' ? direct : all).includes(vertex);
-    });
+    return this.walkDown([vertex], depth).candidates();
   }
 
   walkDown(tops: readonly Vertex[], depth: Depth): DownwardWalk {
-    return new DownwardWalk(this.topology, this.#combinations, tops, depth);
+    return new DownwardWalk(this.topology, this.#analyse(), tops, depth);
   }
 
-  /** Whether the entry is a member, directly or by nesting. Quicker than finding all its groups. */
-  contains(vertex: Vertex, dnId: DnId): boolean {
-    const inner = this.#nestingCache.groupsOf(vertex);
-    if (this.topology.holdersOf(dnId).some((holder) => inner.has(holder))) return true;
-    const hasCombined = this.#combinations.ordered.some((each) => inner.has(each.vertex.dnId));
-    return hasCombined && this.membershipsOf(dnId).all.includes(vertex);
+  /** No earlier than the load, or than the last change of who is a member or of a member's DN or uid. */
+  membersChangedAt(vertex: Vertex, depth: Depth): number {
+    return this.walkDown([vertex], depth).changedAt();
   }
 
-  /** Roughly the number of members, nested ones included. */
+  /** Roughly the number of members, nested ones included. It only steers a plan, so it may be a little out of date. */
   estimateOf(vertex: Vertex): number {
-    return this.#nestingCache.sizeOf(vertex, () => this.walkDown([vertex], 'nested').estimate());
+    const version = this.topology.selected.changes + this.version;
+    const known = this.#sizes.get(vertex);
+    if (known && (known.version === version || performance.now() < known.expiry)) return known.size;
+    const start = performance.now();
+    const size = this.walkDown([vertex], 'nested').estimate();
+    this.#sizes.set(vertex, { size, version, expiry: start + (performance.now() - start) * SIZE_LIFETIME });
+    return size;
+  }
+
+  /** Every reason why a group holds this entry without nesting. */
+  edgesFrom(dnId: DnId): Edge[] {
+    return edgesFrom(this.topology, this.#analyse(), dnId);
+  }
+
+  /** Every reason why another group has this group's members. */
+  edgesAbove(group: DnId): Edge[] {
+    return edgesAbove(this.topology, this.#analyse(), group);
+  }
+
+  isComplete(vertex: Vertex, depth: Depth = 'nested'): boolean {
+    const incomplete = this.incompleteGroups(depth);
+    return incomplete.size === 0 || !incomplete.has(this.vertexOf(vertex.dnId) ?? vertex);
+  }
+
+  incompleteGroups(depth: Depth = 'nested'): ReadonlySet<Vertex> {
+    return this.#analyse().completeness.incomplete[depth];
+  }
+
+  /** The faults that make the group incomplete. Each has the DN of the group that it lies in. */
+  whyIncomplete(vertex: Vertex, depth: Depth = 'nested'): GroupFinding[] {
+    return this.#analyse().completeness.causesOf(this.vertexOf(vertex.dnId) ?? vertex, depth);
+  }
+
+  /** Names no entry, URL or server, so it may go to a client. Undefined if the group is complete. */
+  reasonIncomplete(vertex: Vertex, depth: Depth = 'nested'): string | undefined {
+    const [cause] = this.whyIncomplete(vertex, depth);
+    if (!cause) return undefined;
+    const whose = cause.dn === vertex.dn ? '' : 'it depends on a group that is incomplete because ';
+    return `the group is incomplete: ${whose}${causeInWords(cause.kind)}`;
   }
 
   wouldLoop(proposal: Proposal): boolean {
-    return this.#combinations.wouldLoop(proposal);
+    return this.#analyse().combinations.wouldLoop(proposal);
   }
 
-  /** The parts of the group's definition that are skipped. */
+  /** What is wrong with the group itself, and not just with a group that it depends on. */
   faultsOf(vertex: Vertex): GroupFinding[] {
-    return faultsOf(this.topology, this.#combinations, vertex);
+    return faultsOf(this.topology, this.#analyse(), vertex);
   }
 
   findings(): GroupFinding[] {
-    return findingsIn(this.topology, this.#combinations);
+    return findingsIn(this.topology, this.#analyse());
   }
 
   stats(): GraphStats {
-    const { vertices, computed, listed, selected, uids } = this.topology;
+    const { vertices, listed, selected, uids } = this.topology;
     const groups = Object.fromEntries(this.model.kinds.map(({ kindName }) => [kindName, 0]));
     for (const { kindName } of vertices.values()) groups[kindName] = (groups[kindName] ?? 0) + 1;
+    const isInvalid = (vertex: Vertex): boolean =>
+      this.faultsOf(vertex).some(({ kind }) => kind === 'bad-url' || kind === 'bad-target');
     return {
       groups,
       entries: this.entryCount,
       memberships: listed.size + selected.size + uids.listings,
-      invalidGroups: [...computed].filter((vertex) => this.faultsOf(vertex).length > 0).length,
+      invalidGroups: [...this.incompleteGroups()].filter(isInvalid).length,
+      incompleteGroups: this.incompleteGroups().size,
+      missingBases: this.missingBases.length,
     };
   }
 
-  get #nameCount(): number {
-    return this.dnTable.size + this.topology.uids.size;
+  get #stored(): number {
+    return this.dnTable.stored + this.topology.uids.size + this.topology.primary.size;
   }
 
-  get #combinations(): Combinations {
-    const version = this.topology.groupVersion;
-    if (this.#analysis?.version !== version)
-      this.#analysis = { version, combinations: new Combinations(this.topology) };
-    return this.#analysis.combinations;
+  #analyse(): Analysis {
+    if (this.#lastAnalysis?.version !== this.version) this.#lastAnalysis = Analysis.of(this.topology);
+    return this.#lastAnalysis;
   }
 }

@@ -15,6 +15,8 @@ let marks = emptyColumn();
 export class Relation {
   /** Counts pairs added and removed. */
   changes = 0;
+  /** Told of each pair that is added or removed. */
+  onChange: ((member: number, holder: number) => void) | undefined;
   #edges = emptyColumn();
   #firstOfMember = emptyColumn();
   #firstOfHolder = emptyColumn();
@@ -30,6 +32,10 @@ export class Relation {
 
   countOf(holder: number): number {
     return this.#counts[holder] ?? 0;
+  }
+
+  isHeld(member: number): boolean {
+    return Boolean(this.#firstOfMember[member]);
   }
 
   has(member: number, holder: number): boolean {
@@ -48,6 +54,15 @@ export class Relation {
     return into;
   }
 
+  /** All that hold something. */
+  holders(): number[] {
+    const holders: number[] = [];
+    for (let holder = 0, left = this.#size; left > 0; left -= this.countOf(holder++)) {
+      if (this.countOf(holder) > 0) holders.push(holder);
+    }
+    return holders;
+  }
+
   /** In the order in which they were added. */
   membersOf(holder: number, into: number[] = []): number[] {
     const edges = this.#edges;
@@ -56,6 +71,14 @@ export class Relation {
       into.push(edges[edge + MEMBER] as number);
     }
     return into;
+  }
+
+  add(member: number, holder: number): void {
+    if (!this.has(member, holder)) this.#add(member, holder);
+  }
+
+  delete(member: number, holder: number): void {
+    if (this.has(member, holder)) this.#remove(member, holder);
   }
 
   setMembers(holder: number, members: readonly number[]): void {
@@ -77,7 +100,7 @@ export class Relation {
     if (this.#firstOfMember[member]) {
       for (const holder of this.holdersOf(member)) if (!holders.includes(holder)) this.#remove(member, holder);
     }
-    for (const holder of holders) if (!this.has(member, holder)) this.#add(member, holder);
+    for (const holder of holders) this.add(member, holder);
   }
 
   #add(member: number, holder: number): void {
@@ -98,6 +121,7 @@ export class Relation {
     this.#counts[holder] = this.countOf(holder) + 1;
     this.#size++;
     this.changes++;
+    this.onChange?.(member, holder);
   }
 
   /** The pair must be in the set. */
@@ -119,6 +143,7 @@ export class Relation {
     this.changes++;
     edges[edge + NEXT_OF_MEMBER] = this.#free;
     this.#free = edge;
+    this.onChange?.(member, holder);
   }
 
   #join(edge: number, next: number): void {

@@ -1,12 +1,14 @@
-import { isJunction, leavesOf } from '../../ldap/filter/formula.ts';
 import type { GroupModel } from '../model.ts';
-import type { MemberUrl, Search } from '../urls/member-url.ts';
+import { plainSearchOf, type Search, searchesOf } from '../urls/member-url.ts';
 import { Selections } from '../urls/selections.ts';
+import { ChangeTimes } from './change-times.ts';
 import { type DnId, DnTable, NO_DN_ID } from './dn-table.ts';
 import { Entries } from './entries.ts';
 import { Relation } from './relation.ts';
-import { Uids } from './uids.ts';
+import { ValueLinks } from './value-links.ts';
 import type { Draft, Vertex } from './vertex.ts';
+
+export { plainSearchOf, searchesOf };
 
 /** What the graph keeps of an entry: none of its values, only what follows from them. */
 export interface EntryFacts {
@@ -15,17 +17,15 @@ export interface EntryFacts {
   readonly id: string | undefined;
   readonly selections: number[];
   readonly uids: readonly string[];
+  /** The values by which it names its primary group. */
+  readonly primaryNames: readonly string[];
 }
 
-export function searchesOf(urls: readonly MemberUrl[]): Search[] {
-  return urls.flatMap(({ condition }) => leavesOf(condition).filter((leaf) => leaf.type === 'search'));
-}
-
-/** The URL's one search, unless it is combined: it then has a condition that is tested on each entry when asked. */
-export function plainSearchOf({ condition, tested }: MemberUrl): Search | undefined {
-  if (tested.length > 0 || typeof condition === 'boolean' || isJunction(condition)) return undefined;
-  return condition.type === 'search' ? condition : undefined;
-}
+/**
+ * What is known of a group outside `groups.base-dn`. Its members are read only if a group lists it and the directory
+ * follows nesting: it is then `followed`, or `partial` if it has members that are no stored DNs.
+ */
+export type OutsideState = 'unread' | 'followed' | 'partial';
 
 /** The direct edges, and the changes that keep them consistent. Nothing that follows from nesting is stored. */
 export class Topology {
@@ -33,42 +33,70 @@ export class Topology {
   readonly dnTable = new DnTable();
   readonly entries = new Entries();
   readonly vertices = new Map<DnId, Vertex>();
+  /** Groups outside `groups.base-dn`. They are no vertices, but those that are followed hold members in `listed`. */
+  readonly outside = new Map<DnId, OutsideState>();
+  /** Listed DNs outside the watched bases. Some may be listed no longer. */
+  readonly unwatched = new Set<DnId>();
   readonly selections: Selections;
-  readonly uids = new Uids();
+  readonly uids = new ValueLinks();
+  readonly primary = new ValueLinks();
   /** From a DN to the groups that store it. */
   readonly listed = new Relation();
-  /** The part of `listed` whose DNs are groups. */
+  /** The part of `listed` whose DNs are groups, outside ones included. */
   readonly nested = new Relation();
   /** From a target to the virtual groups that name it. */
   readonly mirrored = new Relation();
   /** From an entry to the selections that select it. */
   readonly selected = new Relation();
+  /** With `nest-selected-groups`, the part of `selected` whose entries are vertices. */
+  readonly selectedGroups = new Relation();
+  /** With `nest-selected-groups`, from a group to those whose combined URLs select it. The analysis keeps it. */
+  readonly selectedByCombined = new Relation();
   /** From a selection to the groups that have it as a plain URL. */
   readonly sourced = new Relation();
   /** The groups whose `member` values are computed. */
   readonly computed = new Set<Vertex>();
   readonly withCombinedUrls = new Set<Vertex>();
   readonly withMaskedValues = new Set<Vertex>();
-  /** Whether entries' `uid` values are kept, which they are only once a group has `memberUid`. */
+  /** The groups whose own definition could leave them incomplete. */
+  readonly fallible = new Set<Vertex>();
+  readonly bySid = new Map<string, Vertex>();
+  readonly changeTimes = new ChangeTimes();
+  readonly groupBases: readonly DnId[];
+  readonly memberBases: readonly DnId[];
+  /** Whether entries' `uid` values are kept, which they are only once a group needs them. */
   hasUids = false;
-  /** Counts changes to groups. */
+  /** Counts changes to groups, and to what their completeness depends on. */
   groupVersion = 0;
-  #targetChanges = 0;
+  #otherNestingChanges = 0;
 
   constructor(model: GroupModel) {
     this.model = model;
     this.selections = new Selections(model.capabilities);
+    this.groupBases = model.bases.groups.map(({ key, dn }) => this.dnTable.intern(key, dn));
+    this.memberBases = model.bases.members.map(({ key, dn }) => this.dnTable.intern(key, dn));
+    this.listed.onChange = (_, group) => this.changeTimes.touchGroup(group);
+    this.sourced.onChange = this.listed.onChange;
+    this.mirrored.onChange = this.listed.onChange;
+    this.selected.onChange = (entry, selection) => {
+      this.changeTimes.touchSelection(selection);
+      if (this.#nestsSelected && this.vertices.has(entry)) this.#copySelections(entry);
+    };
   }
 
-  /** Changes whenever it may change which groups flow into which. */
+  /** Changes whenever it may change which groups have the members of which. */
   get nestingVersion(): number {
-    return this.nested.changes + this.mirrored.changes + this.#targetChanges;
+    const bySelection = this.#nestsSelected
+      ? this.selectedGroups.changes + this.selectedByCombined.changes + this.sourced.changes
+      : 0;
+    return this.nested.changes + this.mirrored.changes + this.#otherNestingChanges + bySelection;
   }
 
-  /** The groups that hold an entry by a stored value or a plain URL. One may be there twice. */
+  /** The groups that hold an entry other than by a combined URL. One may be there twice, or be an outside group. */
   holdersOf(dnId: DnId): DnId[] {
     const groups = this.listed.holdersOf(dnId);
     for (const selection of this.selected.holdersOf(dnId)) this.sourced.holdersOf(selection, groups);
+    if (this.model.primaryGroups) this.primary.groupsOf(dnId, groups);
     return this.hasUids ? this.uids.groupsOf(dnId, groups) : groups;
   }
 
@@ -78,50 +106,92 @@ export class Topology {
     return vertex?.target ? undefined : vertex;
   }
 
-  putEntry({ dnId, dn, id, selections, uids }: EntryFacts): void {
-    this.dnTable.respell(dnId, dn);
+  /** Whether a base exists and the service account can see it. The root always does. */
+  hasBase(base: DnId): boolean {
+    return base === NO_DN_ID || this.entries.has(base);
+  }
+
+  putEntry({ dnId, dn, id, selections, uids, primaryNames }: EntryFacts): void {
+    if (this.dnTable.respell(dnId, dn) || !this.entries.has(dnId)) this.#entryChanged(dnId);
     this.entries.set(dnId, id);
     this.selected.setHolders(dnId, selections);
-    if (this.hasUids) this.uids.setOwned(dnId, uids);
+    this.#setValues(dnId, uids, primaryNames);
   }
 
   /** Groups that store the DN go on doing so. */
   dropEntry(dnId: DnId): void {
     this.dropGroup(dnId);
+    this.setOutside(dnId, undefined);
+    if (this.entries.has(dnId)) this.#entryChanged(dnId);
     this.entries.delete(dnId);
     this.selected.setHolders(dnId, []);
-    this.uids.setOwned(dnId, []);
+    this.#setValues(dnId, [], []);
   }
 
-  putGroup(draft: Draft): void {
-    const { vertex } = draft;
-    const isNew = !this.#unlink(vertex.dnId);
-    this.vertices.set(vertex.dnId, vertex);
+  putGroup({ vertex, members, memberUids, primaryNames, unwatched }: Draft): void {
+    const { dnId } = vertex;
+    const old = this.#unlink(dnId);
+    this.vertices.set(dnId, vertex);
     for (const search of searchesOf(vertex.urls)) this.selections.acquire(search);
     const plain = vertex.urls.flatMap((url) => plainSearchOf(url) ?? []);
     if (plain.length < vertex.urls.length) this.withCombinedUrls.add(vertex);
     if (vertex.group.computedAttributes.length > 0) this.computed.add(vertex);
     if (vertex.masked.length > 0) this.withMaskedValues.add(vertex);
+    if (vertex.urls.length > 0 || vertex.faults.length > 0 || vertex.target) this.fallible.add(vertex);
+    if (vertex.sid) this.bySid.set(vertex.sid, vertex);
+    for (const member of unwatched) this.unwatched.add(member);
     const sources = plain.flatMap((search) => this.selections.find(search)?.id ?? []);
-    this.#setEdges(vertex.dnId, draft.members, draft.memberUids, sources, vertex.target?.dnId ?? NO_DN_ID);
-    if (isNew) this.nested.setHolders(vertex.dnId, this.listed.holdersOf(vertex.dnId));
+    this.#setMembers(dnId, members);
+    this.#setComputed(dnId, memberUids, primaryNames, sources, vertex.target?.dnId ?? NO_DN_ID);
+    if (!old || Boolean(old.target) !== Boolean(vertex.target)) this.#groupChanged(dnId);
   }
 
   dropGroup(dnId: DnId): void {
     if (!this.#unlink(dnId)) return;
     this.vertices.delete(dnId);
-    this.#setEdges(dnId, [], [], [], NO_DN_ID);
-    this.nested.setHolders(dnId, []);
+    this.#setMembers(dnId, []);
+    this.#setComputed(dnId, [], [], [], NO_DN_ID);
+    this.#groupChanged(dnId);
   }
 
-  /** An entry that the graph has yet to hear of is left to its own event. */
-  setSelected(search: Search, members: readonly DnId[]): void {
+  /** Without a state, the entry is no outside group. */
+  setOutside(dnId: DnId, state: OutsideState | undefined, members: readonly DnId[] = []): void {
+    const old = this.outside.get(dnId);
+    if (!old && !state) return;
+    if (state) this.outside.set(dnId, state);
+    else this.outside.delete(dnId);
+    const before = this.listed.changes;
+    this.#setMembers(dnId, members);
+    if (old !== state) this.#groupChanged(dnId);
+    if (old !== state || this.listed.changes !== before) this.groupVersion++;
+  }
+
+  /** Changes the DNs that a group stores, at a cost that does not grow with the group. */
+  editMembers(group: DnId, added: readonly DnId[], removed: readonly DnId[]): void {
+    const vertex = this.vertices.get(group);
+    if (vertex ? vertex.target : (this.outside.get(group) ?? 'unread') === 'unread') return;
+    for (const member of removed) {
+      this.listed.delete(member, group);
+      this.nested.delete(member, group);
+    }
+    for (const member of added) {
+      this.listed.add(member, group);
+      if (this.#isGroup(member)) this.nested.add(member, group);
+    }
+    this.groupVersion++;
+  }
+
+  /** An entry that the graph has yet to hear of is left to its own event. Returns whether anything changed. */
+  setSelected(search: Search, members: readonly DnId[], refusal?: string): boolean {
     const selection = this.selections.find(search);
-    if (selection)
-      this.selected.setMembers(
-        selection.id,
-        members.filter((dnId) => this.entries.has(dnId)),
-      );
+    if (!selection) return false;
+    const before = this.selected.changes;
+    const known = members.filter((dnId) => this.entries.has(dnId));
+    this.selected.setMembers(selection.id, known);
+    if (selection.refusal === refusal) return this.selected.changes !== before;
+    selection.refusal = refusal;
+    this.groupVersion++;
+    return true;
   }
 
   /** Ends a change. */
@@ -129,24 +199,74 @@ export class Topology {
     for (const { id } of this.selections.sweep()) this.selected.setMembers(id, []);
   }
 
-  #setEdges(dnId: DnId, members: readonly DnId[], uids: readonly string[], sources: number[], target: DnId): void {
-    this.listed.setMembers(dnId, members);
-    this.nested.setMembers(
-      dnId,
-      members.filter((member) => this.vertices.has(member)),
-    );
-    this.uids.setListed(dnId, uids);
-    this.sourced.setMembers(dnId, sources);
-    this.mirrored.setMembers(dnId, target === NO_DN_ID ? [] : [target]);
-    if (this.mirrored.holdersOf(dnId).length > 0) this.#targetChanges++;
+  get #nestsSelected(): boolean {
+    return this.model.options.nestSelectedGroups === true;
+  }
+
+  #isGroup(dnId: DnId): boolean {
+    return this.vertices.has(dnId) || this.outside.has(dnId);
+  }
+
+  /** An entry has come, gone or is spelled otherwise, which shows in each group that holds it. */
+  #entryChanged(dnId: DnId): void {
+    if (this.groupBases.includes(dnId) || this.memberBases.includes(dnId)) this.groupVersion++;
+    this.#touchHoldersOf(dnId);
+  }
+
+  #touchHoldersOf(dnId: DnId): void {
+    if (!this.changeTimes.isRunning) return;
+    this.changeTimes.touchAny();
+    for (const group of this.holdersOf(dnId)) this.changeTimes.touchGroup(group);
+  }
+
+  #setValues(dnId: DnId, uids: readonly string[], primaryNames: readonly string[]): void {
+    if (!this.hasUids && !this.model.primaryGroups) return;
+    const former = this.changeTimes.isRunning ? this.holdersOf(dnId) : [];
+    const hasOtherUids = this.hasUids && this.uids.setOwned(dnId, uids);
+    if (!this.primary.setOwned(dnId, primaryNames) && !hasOtherUids) return;
+    for (const group of former) this.changeTimes.touchGroup(group);
+    this.#touchHoldersOf(dnId);
+  }
+
+  /** A DN has become a group, has stopped being one, or counts otherwise as a target. */
+  #groupChanged(dnId: DnId): void {
+    this.nested.setHolders(dnId, this.#isGroup(dnId) ? this.listed.holdersOf(dnId) : []);
+    if (this.#nestsSelected) this.#copySelections(dnId);
+    if (this.mirrored.isHeld(dnId)) this.#otherNestingChanges++;
+    for (const group of this.mirrored.holdersOf(dnId, [dnId])) this.changeTimes.touchGroup(group);
+    this.#touchHoldersOf(dnId);
+  }
+
+  #copySelections(dnId: DnId): void {
+    this.selectedGroups.setHolders(dnId, this.vertices.has(dnId) ? this.selected.holdersOf(dnId) : []);
     this.groupVersion++;
   }
 
-  #unlink(dnId: DnId): boolean {
+  #setMembers(group: DnId, members: readonly DnId[]): void {
+    this.listed.setMembers(group, members);
+    // Whichever is shorter is walked: a huge group mostly lists people.
+    const groups =
+      members.length > 2 * (this.vertices.size + this.outside.size)
+        ? [...this.vertices.keys(), ...this.outside.keys()].filter((dnId) => this.listed.has(dnId, group))
+        : members.filter((member) => this.#isGroup(member));
+    this.nested.setMembers(group, groups);
+  }
+
+  #setComputed(group: DnId, uids: readonly string[], names: readonly string[], sources: number[], target: DnId): void {
+    const hasOtherUids = this.uids.setListed(group, uids);
+    if (this.primary.setListed(group, names) || hasOtherUids) this.changeTimes.touchGroup(group);
+    this.sourced.setMembers(group, sources);
+    this.mirrored.setMembers(group, target === NO_DN_ID ? [] : [target]);
+    this.groupVersion++;
+  }
+
+  #unlink(dnId: DnId): Vertex | undefined {
     const old = this.vertices.get(dnId);
-    if (!old) return false;
+    if (!old) return undefined;
     for (const search of searchesOf(old.urls)) this.selections.release(search);
-    for (const set of [this.computed, this.withCombinedUrls, this.withMaskedValues]) set.delete(old);
-    return true;
+    if (this.withCombinedUrls.has(old)) this.changeTimes.touchGroup(dnId);
+    for (const set of [this.computed, this.withCombinedUrls, this.withMaskedValues, this.fallible]) set.delete(old);
+    if (old.sid && this.bySid.get(old.sid) === old) this.bySid.delete(old.sid);
+    return old;
   }
 }

@@ -1,15 +1,14 @@
-import { yieldToEventLoop } from '../../async/yielding.ts';
 import type { DnKey } from '../../ldap/dn.ts';
-import { type Entry, valuesOf } from '../../ldap/entry.ts';
-import { LdapError } from '../../ldap/result.ts';
-import { type EncodedValue, encodedValue } from '../../ldap/wire/attribute-ber.ts';
+import type { EncodedValue } from '../../ldap/wire/attribute-ber.ts';
+import type { Fault } from '../finding.ts';
 import type { Group } from '../kinds/group.ts';
-import type { GroupModel } from '../model.ts';
-import { type MemberUrl, parseMemberUrl } from '../urls/member-url.ts';
-import { MEMBER_ATTRIBUTES, type MemberAttribute } from '../vocabulary.ts';
-import { type DnId, type DnTable, NO_DN_ID } from './dn-table.ts';
+import type { MemberUrl } from '../urls/member-url.ts';
+import { Attributes, type MemberAttribute } from '../vocabulary.ts';
+import type { DnId } from './dn-table.ts';
 
-/** A group as the graph holds it. Each reading of its entry makes a new one; hold its `name` across changes. */
+export { draftOf } from '../loading/draft.ts';
+
+/** A group as the graph holds it. Each reading of its entry makes a new one; hold its `dnId` across changes. */
 export interface Vertex {
   readonly dnId: DnId;
   readonly key: DnKey;
@@ -18,21 +17,26 @@ export interface Vertex {
   readonly encodedDn: EncodedValue;
   readonly kindName: string;
   readonly group: Group;
+  /** Those that can be read and are allowed. */
   readonly urls: readonly MemberUrl[];
-  /** Why each of its other URLs is skipped. */
-  readonly urlErrors: readonly string[];
+  /** What is wrong with the entry itself, such as each URL that is not among `urls`. */
+  readonly faults: readonly Fault[];
   readonly target: { readonly dn: string; readonly dnId: DnId } | undefined;
+  /** Those of its stored entry and their superclasses, in lower case. Undefined unless the schema has them all. */
+  readonly objectClasses: ReadonlySet<string> | undefined;
+  /** On Active Directory, its security identifier in text form. */
+  readonly sid: string | undefined;
   /** Those of the group's defining attributes that its entry has values of. */
   readonly definers: readonly string[];
   /** The attributes in which a computed group stores values that are no members. */
   readonly masked: readonly MemberAttribute[];
-  /** The last walks that reached it, and that reached it without nesting. */
+  /** The last upward walks that reached it, and that reached it without nesting. */
   reachedIn: number;
   directIn: number;
-  /** The groups that nest or mirror it, as of a version of the groups. */
+  /** The groups that have all its members, as of `outerVersion` of the nesting. */
   outer: readonly Vertex[];
   outerVersion: number;
-  /** The number of the latest knowledge by which a client was found to see it. */
+  /** For the access checks: the number of the cached decisions that last found it visible. */
   seenBy: number;
 }
 
@@ -41,67 +45,16 @@ export interface Draft {
   readonly vertex: Vertex;
   readonly members: readonly DnId[];
   readonly memberUids: readonly string[];
+  /** The values by which accounts name it as their primary group. */
+  readonly primaryNames: readonly string[];
+  /** The members that lie outside the watched bases, so that the graph has no entry for them. */
+  readonly unwatched: readonly DnId[];
 }
 
-const MEMBERS_PER_TURN = 4096;
-const NONE: readonly never[] = [];
-
-/** Undefined if the entry is no group. It adds names and changes nothing else, so other work may run meanwhile. */
-export async function draftOf(
-  stored: Entry,
-  key: DnKey,
-  model: GroupModel,
-  dnTable: DnTable,
-): Promise<Draft | undefined> {
-  const found = model.groupOf(stored, key);
-  if (!found) return undefined;
-  const { group, kind, entry } = found;
-  const whole = group.define(entry);
-  const { members: values = NONE, memberUids = NONE, memberUrls = NONE } = whole.target === undefined ? whole : {};
-  const intern = (dn: string): DnId => {
-    const memberKey = model.memberKey(dn);
-    return memberKey === undefined ? NO_DN_ID : dnTable.intern(memberKey, dn);
-  };
-  const members: DnId[] = [];
-  for (const value of values) {
-    const member = intern(value);
-    if (member !== NO_DN_ID && members.push(member) % MEMBERS_PER_TURN === 0) await yieldToEventLoop();
-  }
-  const isStored = (attribute: string): boolean => valuesOf(stored, attribute).length > 0;
-  // A declaration is in no attribute, so those that the entry would show its members in stand for it.
-  const defining = [...group.definingAttributes, ...(entry === stored ? NONE : group.computedAttributes)];
-  const masked = group.computedAttributes.length > 0 ? MEMBER_ATTRIBUTES.filter(isStored) : NONE;
-  const vertex: Vertex = {
-    dnId: dnTable.intern(key, entry.dn),
-    key,
-    dn: entry.dn,
-    encodedDn: encodedValue(entry.dn),
-    kindName: kind.kindName,
-    group,
-    ...parseUrls(memberUrls, model),
-    target: whole.target === undefined ? undefined : { dn: whole.target, dnId: intern(whole.target) },
-    definers: [...new Set(defining.filter(isStored))],
-    masked: masked.length > 0 ? masked.filter((attribute) => !group.storedAttributes.includes(attribute)) : NONE,
-    reachedIn: 0,
-    directIn: 0,
-    outer: NONE,
-    outerVersion: 0,
-    seenBy: -1,
-  };
-  return { vertex, members, memberUids };
-}
-
-function parseUrls(texts: readonly string[], model: GroupModel): Pick<Vertex, 'urls' | 'urlErrors'> {
-  if (texts.length === 0) return { urls: NONE, urlErrors: NONE };
-  const urls: MemberUrl[] = [];
-  const urlErrors: string[] = [];
-  for (const text of texts) {
-    try {
-      urls.push(parseMemberUrl(text, model));
-    } catch (error) {
-      if (!(error instanceof LdapError)) throw error;
-      urlErrors.push(error.message);
-    }
-  }
-  return { urls, urlErrors };
+/** Whether the proxy, and not the directory alone, says who is in this attribute of the group. */
+export function computes({ group }: Vertex, attribute: MemberAttribute, isNested: boolean): boolean {
+  if (group.computedAttributes.includes(attribute)) return true;
+  if (!isNested || !group.storedAttributes.includes(attribute)) return false;
+  // Only a DN can nest a group.
+  return attribute !== Attributes.memberUid || group.storedAttributes.length > 1;
 }

@@ -1,25 +1,30 @@
 import { type Entry, textsOf } from '../../ldap/entry.ts';
-import { equality, type Filter } from '../../ldap/filter/filter.ts';
+import type { Filter } from '../../ldap/filter/filter.ts';
 import { Schema } from '../../ldap/schema/schema.ts';
 import { LdapUrl } from '../../ldap/url.ts';
-import { Attributes, Classes, MEMBER_ATTRIBUTES, type MemberAttribute } from '../vocabulary.ts';
-import { Group, type GroupContext, type GroupDefinition } from './group.ts';
-import { memberAttributesOf, shownAttributesOf, storedMembers } from './stored-members.ts';
+import { Attributes, MEMBER_ATTRIBUTES, type MemberAttribute, Vocabulary } from '../vocabulary.ts';
+import { isVirtual, requireKind, storedMembers } from './definition.ts';
+import { Group, type GroupContext, type GroupDefinition, vocabularyOf } from './group.ts';
 
 /** A group of the entries that its URLs select. If it also has a static class, its stored members count too. */
 export class DynamicGroup extends Group {
   static readonly kindName: string = 'dynamic';
   static readonly attributes: readonly string[] = [Attributes.memberUrl, ...MEMBER_ATTRIBUTES];
 
-  static getGroupDefinitionFilter(): Filter {
-    return equality('objectClass', Classes.groupOfUrls);
+  static getGroupDefinitionFilter(vocabulary: Vocabulary = Vocabulary.standard): Filter {
+    return vocabulary.dynamicFilter;
   }
 
-  static isGroupDefinition(entry: Entry, schema: Schema = Schema.standard()): boolean {
-    return schema.hasClass(entry, Classes.groupOfUrls);
+  static isGroupDefinition(
+    entry: Entry,
+    schema: Schema = Schema.standard(),
+    vocabulary: Vocabulary = Vocabulary.standard,
+  ): boolean {
+    return !isVirtual(entry, schema) && vocabulary.urlAttributesOf(entry, schema).length > 0;
   }
 
   static newInstance(context: GroupContext, entry: Entry): DynamicGroup {
+    requireKind(DynamicGroup, context, entry);
     return new DynamicGroup(context, entry);
   }
 
@@ -29,13 +34,16 @@ export class DynamicGroup extends Group {
 
   protected constructor(context: GroupContext, entry: Entry) {
     super(context, entry);
-    this.storedAttributes = memberAttributesOf(entry, context.schema);
-    this.computedAttributes = shownAttributesOf(entry, context.schema);
-    this.definingAttributes = [Attributes.memberUrl, ...this.storedAttributes];
+    const vocabulary = vocabularyOf(context);
+    this.storedAttributes = vocabulary.memberAttributesOf(entry, context.schema);
+    this.computedAttributes = vocabulary.shownAttributesOf(entry, context.schema);
+    this.definingAttributes = [...vocabulary.urlAttributesOf(entry, context.schema), ...this.storedAttributes];
   }
 
   define(entry: Entry): GroupDefinition {
-    return { ...storedMembers(entry, this.storedAttributes), memberUrls: textsOf(entry, Attributes.memberUrl) };
+    const urlAttributes = vocabularyOf(this.context).urlAttributesOf(entry, this.context.schema);
+    const memberUrls = urlAttributes.flatMap((name) => textsOf(entry, name));
+    return { ...storedMembers(entry, this.storedAttributes), memberUrls };
   }
 
   /** The URLs in use. Those that are skipped are among the graph's findings. */

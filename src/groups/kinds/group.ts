@@ -7,15 +7,35 @@ import type { Schema } from '../../ldap/schema/schema.ts';
 import type { Scope } from '../../ldap/scope.ts';
 import { quote } from '../../ldap/text.ts';
 import { type Modification, renameRequest, type WriteRequest } from '../../ldap/wire/requests.ts';
-import type { GroupGraph } from '../graph/graph.ts';
-import type { Vertex } from '../graph/vertex.ts';
+import type { DnId, DnTable } from '../graph/dn-table.ts';
+import type { Depth, Membership } from '../graph/membership.ts';
 import type { GroupOptions } from '../options.ts';
-import type { MemberAttribute } from '../vocabulary.ts';
+import { type MemberAttribute, Vocabulary } from '../vocabulary.ts';
+
+/** What a `Group` needs of its place in the graph. */
+export interface GroupVertex {
+  readonly dn: string;
+  readonly group: Group;
+  readonly target: { readonly dn: string } | undefined;
+}
+
+/** What a `Group` asks of the graph. */
+export interface GroupLookup {
+  readonly dnTable: DnTable;
+  vertexAt(key: DnKey | undefined): GroupVertex | undefined;
+  innerGroupsOf(vertex: GroupVertex): GroupVertex[];
+  urlsOf(vertex: GroupVertex): { readonly text: string }[];
+  membersOf(vertex: GroupVertex, depth: Depth): DnId[];
+  membership(vertex: GroupVertex, dnId: DnId, depth?: Depth): Membership;
+  isComplete(vertex: GroupVertex): boolean;
+  /** Whether the group holds the entry other than through another group of the graph. */
+  holdsItself(vertex: GroupVertex, dnId: DnId): boolean;
+}
 
 /** The directory behind the groups, with the service account's rights. */
 export interface GroupStore {
   /** Throws `unavailable` while the groups are not known to be fresh. */
-  graph(): GroupGraph;
+  graph(): GroupLookup;
   /** The entry's user attributes; undefined if it is missing or fails the filter, which may test memberships. */
   read(dn: string, filter: Filter): Promise<Entry | undefined>;
   /** Resolves once the graph shows the change. */
@@ -25,6 +45,8 @@ export interface GroupStore {
 export interface GroupContext {
   readonly schema: Schema;
   readonly store: GroupStore;
+  /** Default: the built-in classes. */
+  readonly vocabulary?: Vocabulary;
 }
 
 /** Where a group's members come from. They are the union of all that is given, unless there is a target. */
@@ -43,8 +65,8 @@ export interface GroupKind {
   readonly kindName: string;
   /** The attributes that its entries are read with, beside `objectClass`. */
   readonly attributes: readonly string[];
-  getGroupDefinitionFilter(): Filter;
-  isGroupDefinition(entry: Entry, schema?: Schema): boolean;
+  getGroupDefinitionFilter(vocabulary?: Vocabulary): Filter;
+  isGroupDefinition(entry: Entry, schema?: Schema, vocabulary?: Vocabulary): boolean;
   newInstance(context: GroupContext, entry: Entry): Group;
   /** Called before a proxy starts or a directory is opened. Throws to refuse the settings. */
   validate?(options: GroupOptions): void;
@@ -53,6 +75,10 @@ export interface GroupKind {
 }
 
 const CONCURRENT_READS = 32;
+
+export function vocabularyOf(context: GroupContext): Vocabulary {
+  return context.vocabulary ?? Vocabulary.standard;
+}
 
 /** A group. Its methods answer from the graph as it is now, and throw `unavailable` while that is stale. */
 export abstract class Group {
@@ -78,23 +104,34 @@ export abstract class Group {
   }
 
   /**
-   * Whether the entry is a member, directly or by nesting. Groups whose DNs are in `examinedGroups` are not looked
-   * into, and those that are looked into are added to it.
+   * Whether the entry is known to be a member, directly or by nesting. To keep people out, use `getMembership`.
+   * Groups whose DNs are in `examinedGroups` are not looked into, and those that are looked into are added to it.
    */
   isMember(member: string | Entry, examinedGroups?: Set<string>): boolean {
     const { graph, vertex } = this.locate();
-    const dnId = graph.dnTable.find(this.#keyOf(typeof member === 'string' ? member : member.dn));
-    if (!examinedGroups) return graph.contains(vertex, dnId);
-    const { direct } = graph.membershipsOf(dnId);
+    const dnId = graph.dnTable.find(this.#keyOf(member));
+    if (!examinedGroups) return graph.membership(vertex, dnId) === 'yes';
     const examined = new Set([...examinedGroups].map((dn) => graph.vertexAt(this.#keyOf(dn))));
     const pending = new Set([vertex]);
     for (const each of pending) {
       if (examined.has(each)) continue;
       examinedGroups.add(each.dn);
-      if (direct.includes(each)) return true;
+      if (graph.holdsItself(each, dnId)) return true;
       for (const inner of graph.innerGroupsOf(each)) pending.add(inner);
     }
     return false;
+  }
+
+  /** As `isMember`, but `unknown` where the group is incomplete and the entry is not among its known members. */
+  getMembership(member: string | Entry): Membership {
+    const { graph, vertex } = this.locate();
+    return graph.membership(vertex, graph.dnTable.find(this.#keyOf(member)));
+  }
+
+  /** Whether all its members are known, nested ones included. */
+  isComplete(): boolean {
+    const { graph, vertex } = this.locate();
+    return graph.isComplete(vertex);
   }
 
   /** The direct members. */
@@ -146,14 +183,15 @@ export abstract class Group {
     return `${this.constructor.name}(${this.#dn})`;
   }
 
-  protected locate(): { graph: GroupGraph; vertex: Vertex } {
+  protected locate(): { graph: GroupLookup; vertex: GroupVertex } {
     const graph = this.context.store.graph();
     const vertex = graph.vertexAt(this.#keyOf(this.#dn));
     if (!vertex) throw new LdapError(ResultCode.noSuchObject, `${this.#dn} is no longer a group`);
     return { graph, vertex };
   }
 
-  #keyOf(dn: string): DnKey {
+  #keyOf(named: string | Entry): DnKey {
+    const dn = typeof named === 'string' ? named : named.dn;
     const key = dn === '' ? ROOT_KEY : this.context.schema.dnKey(dn);
     if (key === undefined) throw new LdapError(ResultCode.invalidDNSyntax, `${quote(dn)} is not a DN`);
     return key;

@@ -1,34 +1,42 @@
 import type { Entry } from '../../ldap/entry.ts';
-import { ANY_ENTRY, equality, type Filter, or } from '../../ldap/filter/filter.ts';
+import { ANY_ENTRY, type Filter } from '../../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { Schema } from '../../ldap/schema/schema.ts';
-import { MEMBER_ATTRIBUTES, type MemberAttribute, STATIC_CLASSES } from '../vocabulary.ts';
-import { Group, type GroupContext, type GroupDefinition } from './group.ts';
-import { memberAttributesOf, storedMembers } from './stored-members.ts';
+import { MEMBER_ATTRIBUTES, type MemberAttribute, Vocabulary } from '../vocabulary.ts';
+import { isVirtual, requireKind, storedMembers } from './definition.ts';
+import { Group, type GroupContext, type GroupDefinition, vocabularyOf } from './group.ts';
 
 /** A group that lists its members. */
 export class StaticGroup extends Group {
   static readonly kindName: string = 'static';
   static readonly attributes: readonly string[] = MEMBER_ATTRIBUTES;
 
-  static getGroupDefinitionFilter(): Filter {
-    return or(Object.values(STATIC_CLASSES).flatMap((names) => names.map((name) => equality('objectClass', name))));
+  static getGroupDefinitionFilter(vocabulary: Vocabulary = Vocabulary.standard): Filter {
+    return vocabulary.staticFilter;
   }
 
-  static isGroupDefinition(entry: Entry, schema: Schema = Schema.standard()): boolean {
-    return memberAttributesOf(entry, schema).length > 0;
+  static isGroupDefinition(
+    entry: Entry,
+    schema: Schema = Schema.standard(),
+    vocabulary: Vocabulary = Vocabulary.standard,
+  ): boolean {
+    return !isVirtual(entry, schema) && vocabulary.memberAttributesOf(entry, schema).length > 0;
   }
 
   static newInstance(context: GroupContext, entry: Entry): StaticGroup {
+    requireKind(StaticGroup, context, entry);
     return new StaticGroup(context, entry);
   }
 
   override readonly storedAttributes: readonly MemberAttribute[];
+  override readonly computedAttributes: readonly MemberAttribute[];
   readonly definingAttributes: readonly string[];
 
   protected constructor(context: GroupContext, entry: Entry) {
     super(context, entry);
-    this.storedAttributes = memberAttributesOf(entry, context.schema);
+    const vocabulary = vocabularyOf(context);
+    this.storedAttributes = vocabulary.memberAttributesOf(entry, context.schema);
+    this.computedAttributes = vocabulary.mayBePrimary(entry, context.schema) ? this.storedAttributes : [];
     this.definingAttributes = this.storedAttributes;
   }
 

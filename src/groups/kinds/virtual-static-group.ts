@@ -2,8 +2,8 @@ import { type Entry, textsOf } from '../../ldap/entry.ts';
 import { equality, type Filter } from '../../ldap/filter/filter.ts';
 import { Schema } from '../../ldap/schema/schema.ts';
 import { Attributes, Classes, MEMBER_ATTRIBUTES, type MemberAttribute } from '../vocabulary.ts';
-import { Group, type GroupContext, type GroupDefinition } from './group.ts';
-import { shownAttributesOf } from './stored-members.ts';
+import { isVirtual, requireKind } from './definition.ts';
+import { Group, type GroupContext, type GroupDefinition, vocabularyOf } from './group.ts';
 
 /** A group that looks static and has the members of another. */
 export class VirtualStaticGroup extends Group {
@@ -15,10 +15,11 @@ export class VirtualStaticGroup extends Group {
   }
 
   static isGroupDefinition(entry: Entry, schema: Schema = Schema.standard()): boolean {
-    return schema.hasClass(entry, Classes.virtualStatic);
+    return isVirtual(entry, schema);
   }
 
   static newInstance(context: GroupContext, entry: Entry): VirtualStaticGroup {
+    requireKind(VirtualStaticGroup, context, entry);
     return new VirtualStaticGroup(context, entry);
   }
 
@@ -27,7 +28,7 @@ export class VirtualStaticGroup extends Group {
 
   protected constructor(context: GroupContext, entry: Entry) {
     super(context, entry);
-    this.computedAttributes = shownAttributesOf(entry, context.schema);
+    this.computedAttributes = vocabularyOf(context).shownAttributesOf(entry, context.schema);
   }
 
   define(entry: Entry): GroupDefinition {

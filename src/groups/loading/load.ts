@@ -7,11 +7,15 @@ import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import { Bases } from '../bases.ts';
 import { GroupGraph } from '../graph/graph.ts';
 import { Topology } from '../graph/topology.ts';
-import { draftOf } from '../graph/vertex.ts';
 import { type GraphSetup, GroupModel } from '../model.ts';
 import type { GroupOptions } from '../options.ts';
+import { applyResult, delegateUnseenBases, runSearch } from './delegation.ts';
 import type { DirectoryReader } from './directory-reader.ts';
-import { entryAttributes, factsOf, keyed, selectedBy } from './reading.ts';
+import { draftOf } from './draft.ts';
+import { OutsideGroups } from './outside-groups.ts';
+import { entryAttributes, factsOf, keyed } from './reading.ts';
+import { SearchRightsCheck } from './search-rights.ts';
+import { delegateHidden, needsUids } from './update.ts';
 
 /** The subtrees whose changes can affect a graph. */
 export function watchedBases(options: GroupOptions, capabilities: Capabilities): string[] {
@@ -29,11 +33,17 @@ export async function loadGraph(
 ): Promise<GroupGraph> {
   const topology = new Topology(new GroupModel(setup, capabilities));
   await loadGroups(topology, reader);
-  topology.hasUids = topology.uids.listings > 0;
-  await loadEntries(topology, reader);
+  const rights = new SearchRightsCheck(topology);
+  await loadEntries(topology, reader, rights);
+  delegateHidden(topology, await rights.hiddenAttributes(reader));
+  await delegateUnseenBases(topology, reader);
   for (const selection of topology.selections.delegated) {
-    topology.setSelected(selection, await selectedBy(topology, reader, selection));
+    applyResult(topology, await runSearch(topology, reader, selection));
   }
+  const outside = new OutsideGroups(topology, reader);
+  await outside.findAll();
+  await outside.read();
+  outside.apply();
   await requireNoneMoved(topology, reader);
   return new GroupGraph(topology);
 }
@@ -45,6 +55,7 @@ async function loadGroups(topology: Topology, reader: DirectoryReader): Promise<
     const draft = await draftOf(entry, key, model, dnTable);
     if (!draft) return;
     topology.putGroup(draft);
+    topology.hasUids ||= needsUids(draft);
     topology.entries.set(draft.vertex.dnId, model.capabilities.uniqueId?.of(entry));
   });
   for (const { dn } of model.bases.groups) {
@@ -57,9 +68,14 @@ async function loadGroups(topology: Topology, reader: DirectoryReader): Promise<
   topology.sweep();
 }
 
-async function loadEntries(topology: Topology, reader: DirectoryReader): Promise<void> {
+async function loadEntries(topology: Topology, reader: DirectoryReader, rights: SearchRightsCheck): Promise<void> {
   const attributes = entryAttributes(topology);
-  const put = keyed(topology, (entry, key) => void topology.putEntry(factsOf(topology, entry, key)));
+  const put = keyed(topology, (entry, key) => {
+    const facts = factsOf(topology, entry, key);
+    topology.putEntry(facts);
+    rights.note(entry, key, facts.dnId);
+    return undefined;
+  });
   for (const { dn } of topology.model.bases.watched) {
     await reader.search({ baseObject: dn, scope: 'sub', filter: ANY_ENTRY, attributes }, put);
   }

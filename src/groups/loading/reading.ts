@@ -1,5 +1,6 @@
 import { type DnKey, inScope, isWithin, ROOT_KEY } from '../../ldap/dn.ts';
 import { type Entry, textsOf } from '../../ldap/entry.ts';
+import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import { covers } from '../bases.ts';
 import type { DnId } from '../graph/dn-table.ts';
@@ -7,12 +8,18 @@ import type { EntryFacts, Topology } from '../graph/topology.ts';
 import type { Search } from '../urls/member-url.ts';
 import type { DirectoryReader } from './directory-reader.ts';
 
-const NO_UIDS: readonly string[] = [];
+const NONE: readonly never[] = [];
+const TRANSIENT: readonly number[] = [ResultCode.busy, ResultCode.unavailable];
 
 /** What `factsOf` needs of an entry. */
 export function entryAttributes({ model, selections, hasUids }: Topology): string[] {
   const id = model.capabilities.uniqueId?.attribute;
-  const attributes = new Set([...(id ? [id] : []), ...selections.attributes, ...(hasUids ? ['uid'] : [])]);
+  const attributes = new Set([
+    ...(id ? [id] : []),
+    ...selections.attributes,
+    ...(hasUids ? ['uid'] : []),
+    ...(model.primaryGroups?.attributes ?? []),
+  ]);
   return [...(attributes.size > 0 ? attributes : NO_ATTRIBUTES)];
 }
 
@@ -24,7 +31,8 @@ export function factsOf({ model, dnTable, selections, hasUids }: Topology, entry
     dn: entry.dn,
     id: model.capabilities.uniqueId?.of(entry),
     selections: mayBeSelected ? selections.selecting(entry, key) : [],
-    uids: mayBeSelected && hasUids ? textsOf(entry, 'uid') : NO_UIDS,
+    uids: mayBeSelected && hasUids ? textsOf(entry, 'uid') : NONE,
+    primaryNames: (mayBeSelected && model.primaryGroups?.namedBy(entry)) || NONE,
   };
 }
 
@@ -40,9 +48,12 @@ export function keyed(
 }
 
 /** Has the directory run a search, within the bases of members. */
-export async function selectedBy(topology: Topology, reader: DirectoryReader, search: Search): Promise<DnId[]> {
+export async function selectedBy(
+  topology: Topology,
+  reader: DirectoryReader,
+  { baseDn, base, scope, filter }: Omit<Search, 'type' | 'signature'>,
+): Promise<DnId[]> {
   const { members } = topology.model.bases;
-  const { baseDn, base, scope, filter } = search;
   const parts = covers(members, base)
     ? [{ baseObject: baseDn, scope }]
     : members.filter(({ key }) => isWithin(key, base)).map(({ dn }) => ({ baseObject: dn, scope: 'sub' as const }));
@@ -53,4 +64,17 @@ export async function selectedBy(topology: Topology, reader: DirectoryReader, se
   });
   for (const part of parts) await reader.search({ ...part, filter, attributes: NO_ATTRIBUTES }, collect);
   return found;
+}
+
+/**
+ * Resolves with the error if the directory will not answer this request, as opposed to not answering anything at
+ * present. The latter still rejects.
+ */
+export async function orRefusal<T>(request: Promise<T>): Promise<T | LdapError> {
+  try {
+    return await request;
+  } catch (error) {
+    if (error instanceof LdapError && !TRANSIENT.includes(error.code)) return error;
+    throw error;
+  }
 }

@@ -1,17 +1,22 @@
 import type { Capabilities } from '../../ldap/capabilities.ts';
 import { type DnKey, inScope } from '../../ldap/dn.ts';
 import { baseType, type Entry } from '../../ldap/entry.ts';
-import { attributesOf, compileFilter } from '../../ldap/filter/evaluate.ts';
+import { compileFilter } from '../../ldap/filter/evaluate.ts';
 import type { Filter } from '../../ldap/filter/filter.ts';
 import type { Matcher } from '../../ldap/filter/item-matcher.ts';
 import { assertionKey, valueKeys } from '../../ldap/schema/equality-keys.ts';
 import type { Search } from './member-url.ts';
+import { attributesTestedBy, type TestedAttribute } from './tested-attributes.ts';
 
 /** A search whose result the graph keeps. */
 export interface Selection extends Search {
   readonly id: number;
   /** Undefined if only the directory can evaluate the filter: the selection is then delegated. */
-  readonly matcher: Matcher | undefined;
+  matcher: Matcher | undefined;
+  /** The directory's answer, if it refused the search when it was last run. */
+  refusal: string | undefined;
+  /** An attribute that it tests, and that the service account cannot both read and search. */
+  hiddenAttribute: string | undefined;
   users: number;
 }
 
@@ -28,15 +33,23 @@ interface AttributeIndex {
 
 /** Finds, among many selections, the few that may select an entry. */
 class SelectionIndex {
-  readonly attributes = new Set<string>();
+  readonly tested: readonly TestedAttribute[];
+  readonly attributes: ReadonlySet<string>;
+  readonly delegated: readonly Selection[];
+  readonly delegatedIds: ReadonlySet<number>;
   readonly #capabilities: Capabilities;
   readonly #byAttribute = new Map<string, AttributeIndex>();
   readonly #byBase = new Map<DnKey, Selection[]>();
   readonly #unanchored: Selection[] = [];
 
-  constructor(selections: Iterable<Selection>, capabilities: Capabilities) {
+  constructor(selections: readonly Selection[], capabilities: Capabilities) {
     this.#capabilities = capabilities;
-    for (const selection of selections) if (selection.matcher) this.#add(selection);
+    const evaluated = selections.filter(({ matcher }) => matcher);
+    for (const selection of evaluated) this.#add(selection);
+    this.tested = attributesTestedBy(evaluated, capabilities.schema);
+    this.attributes = new Set(this.tested.map(({ name }) => name));
+    this.delegated = selections.filter(({ matcher }) => !matcher);
+    this.delegatedIds = new Set(this.delegated.map(({ id }) => id));
   }
 
   /** May repeat an ID. */
@@ -57,7 +70,6 @@ class SelectionIndex {
   }
 
   #add(selection: Selection): void {
-    for (const attribute of attributesOf(selection.filter)) this.attributes.add(attribute);
     if (selection.scope === 'base') {
       append(this.#byBase, selection.base, selection);
       return;
@@ -116,8 +128,34 @@ export class Selections {
     return this.#index.attributes;
   }
 
-  get delegated(): Selection[] {
-    return [...this.#bySignature.values()].filter(({ matcher }) => !matcher);
+  get all(): Selection[] {
+    return [...this.#bySignature.values()];
+  }
+
+  /** The attributes that the proxy itself tests. */
+  get tested(): readonly TestedAttribute[] {
+    return this.#index.tested;
+  }
+
+  get delegated(): readonly Selection[] {
+    return this.#index.delegated;
+  }
+
+  isDelegated(id: number): boolean {
+    return this.#index.delegatedIds.has(id);
+  }
+
+  canEvaluate(search: Search): boolean {
+    return this.#compile(search) !== undefined;
+  }
+
+  /** From now on only the directory evaluates it. */
+  delegate(search: Search, hiddenAttribute?: string): void {
+    const selection = this.find(search);
+    if (!selection?.matcher) return;
+    selection.matcher = undefined;
+    selection.hiddenAttribute = hiddenAttribute;
+    this.#builtIndex = undefined;
   }
 
   find({ signature }: Search): Selection | undefined {
@@ -155,14 +193,25 @@ export class Selections {
   }
 
   get #index(): SelectionIndex {
-    this.#builtIndex ??= new SelectionIndex(this.#bySignature.values(), this.#capabilities);
+    this.#builtIndex ??= new SelectionIndex(this.all, this.#capabilities);
     return this.#builtIndex;
   }
 
-  #create(search: Search): Selection {
+  #compile({ filter }: Search): Matcher | undefined {
     const { schema, publishesMatchingRules } = this.#capabilities;
-    const matcher = publishesMatchingRules ? compileFilter(search.filter, schema) : undefined;
-    const selection = { ...search, id: this.#freeIds.pop() ?? this.#bySignature.size, matcher, users: 0 };
+    return publishesMatchingRules ? compileFilter(filter, schema) : undefined;
+  }
+
+  #create(search: Search): Selection {
+    const matcher = this.#compile(search);
+    const selection = {
+      ...search,
+      id: this.#freeIds.pop() ?? this.#bySignature.size,
+      matcher,
+      refusal: undefined,
+      hiddenAttribute: undefined,
+      users: 0,
+    };
     this.#bySignature.set(search.signature, selection);
     this.#builtIndex = undefined;
     return selection;

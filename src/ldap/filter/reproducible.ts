@@ -48,7 +48,7 @@ export function isReproducible(item: FilterItem, schema: Schema): boolean {
   );
 }
 
-function usageOf({ type }: FilterItem): RuleUsage {
+export function usageOf({ type }: FilterItem): RuleUsage {
   if (type === 'substrings') return 'substrings';
   return type === 'greaterOrEqual' || type === 'lessOrEqual' ? 'ordering' : 'equality';
 }

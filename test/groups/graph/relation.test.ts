@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { cyclesIn } from '../../../src/groups/graph/cycles.ts';
+import { cyclesIn } from '../../../src/groups/analysis/components.ts';
 import { Relation } from '../../../src/groups/graph/relation.ts';
 
 const ALL = [0, 1, 2, 3, 4, 5000];

@@ -1,0 +1,117 @@
+import { yieldToEventLoop } from '../../async/yielding.ts';
+import type { DnKey } from '../../ldap/dn.ts';
+import { type Entry, valuesOf } from '../../ldap/entry.ts';
+import { LdapError, ResultCode } from '../../ldap/result.ts';
+import { encodedValue } from '../../ldap/wire/attribute-ber.ts';
+import { covers } from '../bases.ts';
+import type { Fault } from '../finding.ts';
+import { type DnId, type DnTable, NO_DN_ID } from '../graph/dn-table.ts';
+import type { Draft, Vertex } from '../graph/vertex.ts';
+import type { Group } from '../kinds/group.ts';
+import type { GroupModel } from '../model.ts';
+import { sidOf } from '../security-ids.ts';
+import { type MemberUrl, parseMemberUrl } from '../urls/member-url.ts';
+
+const MEMBERS_PER_SLICE = 2048;
+const NONE: readonly never[] = [];
+
+/** Undefined if the entry is no group. It numbers new DNs and changes nothing else, so other work may run meanwhile. */
+export async function draftOf(
+  stored: Entry,
+  key: DnKey,
+  model: GroupModel,
+  dnTable: DnTable,
+): Promise<Draft | undefined> {
+  const found = model.groupOf(stored, key);
+  if (!found) return undefined;
+  const { group, kind, entry } = found;
+  const { target, ...whole } = group.define(entry);
+  const { members = NONE, memberUids = NONE, memberUrls = NONE } = target === undefined ? whole : {};
+  const isStored = (attribute: string): boolean => valuesOf(stored, attribute).length > 0;
+  // A declaration is in no attribute, so those that the entry would show its members in stand for it.
+  const defining = [...group.definingAttributes, ...(entry === stored ? NONE : group.computedAttributes)];
+  const unlisted = model.memberAttributes.filter((attribute) => !group.storedAttributes.includes(attribute));
+  const faults = unreadableAttributes(group, stored, model);
+  const urls = parseUrls(memberUrls, model, faults);
+  const targetKey = target === undefined ? undefined : model.memberKey(target);
+  const vertex: Vertex = {
+    dnId: dnTable.intern(key, entry.dn),
+    key,
+    dn: entry.dn,
+    encodedDn: encodedValue(entry.dn),
+    kindName: kind.kindName,
+    group,
+    urls: orNone(urls),
+    faults: orNone(faults),
+    target:
+      target === undefined ? undefined : { dn: target, dnId: targetKey ? dnTable.intern(targetKey, target) : NO_DN_ID },
+    objectClasses: model.classesOf(stored),
+    sid: sidOf(entry),
+    definers: [...new Set(defining.filter(isStored))],
+    masked: group.computedAttributes.length > 0 ? orNone(unlisted.filter(isStored)) : NONE,
+    reachedIn: 0,
+    directIn: 0,
+    outer: NONE,
+    outerVersion: -1,
+    seenBy: -1,
+  };
+  const primaryNames = (target === undefined && model.primaryGroups?.namesOf(entry)) || NONE;
+  return { vertex, memberUids, primaryNames, ...(await numberMembers(members, model, dnTable)) };
+}
+
+/** Leaves out the values that name no member. */
+export async function numberMembers(
+  dns: Iterable<string>,
+  model: GroupModel,
+  dnTable: DnTable,
+): Promise<Pick<Draft, 'members' | 'unwatched'>> {
+  const members: DnId[] = [];
+  const unwatched: DnId[] = [];
+  for (const dn of dns) {
+    const key = model.memberKey(dn);
+    if (key === undefined) continue;
+    const member = dnTable.intern(key, dn);
+    if (!covers(model.bases.watched, key) && model.bases.namingContextOf(key)) unwatched.push(member);
+    if (members.push(member) % MEMBERS_PER_SLICE === 0) await yieldToEventLoop();
+  }
+  return { members, unwatched };
+}
+
+function parseUrls(texts: readonly string[], model: GroupModel, faults: Fault[]): MemberUrl[] {
+  return texts.flatMap((text) => {
+    try {
+      return parseMemberUrl(text, model);
+    } catch (error) {
+      if (!(error instanceof LdapError)) throw error;
+      const isAllowable = error.code === ResultCode.constraintViolation && error.message.includes('url-attributes');
+      const fix = isAllowable ? 'add the attribute to groups.url-attributes' : 'correct or remove the URL';
+      faults.push({ kind: 'bad-url', message: error.message, fix });
+      return [];
+    }
+  });
+}
+
+/** An attribute that must have values and came with none is hidden, which is not the same as empty. */
+function unreadableAttributes({ definingAttributes }: Group, stored: Entry, model: GroupModel): Fault[] {
+  const { schema, options } = model;
+  return definingAttributes.flatMap((name): Fault | [] => {
+    if (valuesOf(stored, name).length > 0) return [];
+    const isConfigured = options.kinds?.some((kind) => kind.memberAttribute === name || kind.urlAttribute === name);
+    if (isConfigured && !schema.attributeType(name)) {
+      return {
+        kind: 'unreadable-members',
+        message: `the schema has no attribute ${name}`,
+        fix: 'correct groups.kinds',
+      };
+    }
+    // Other servers may publish a requirement that they do not enforce.
+    if (!schema.isOpenLdap || !schema.requires(stored, name)) return [];
+    const message = `the service account cannot read its ${name} values`;
+    return { kind: 'unreadable-members', message, fix: `let the service account read ${name}` };
+  });
+}
+
+/** Most of these lists are empty, and can share one array. */
+function orNone<T>(items: readonly T[]): readonly T[] {
+  return items.length > 0 ? items : NONE;
+}

@@ -1,0 +1,158 @@
+import { forEachYielding } from '../../async/yielding.ts';
+import type { DnKey } from '../../ldap/dn.ts';
+import type { Entry } from '../../ldap/entry.ts';
+import { covers } from '../bases.ts';
+import type { DnId } from '../graph/dn-table.ts';
+import type { GroupGraph } from '../graph/graph.ts';
+import type { EntryFacts, Topology } from '../graph/topology.ts';
+import { computes, type Draft } from '../graph/vertex.ts';
+import { type Search, searchesOf } from '../urls/member-url.ts';
+import { attributesTestedBy, type TestedAttribute } from '../urls/tested-attributes.ts';
+import { Attributes } from '../vocabulary.ts';
+import { applyResult, changesSilently, runSearch, type SearchResult, testDelegated } from './delegation.ts';
+import type { DirectoryReader } from './directory-reader.ts';
+import { draftOf } from './draft.ts';
+import { OutsideGroups } from './outside-groups.ts';
+import { entryAttributes, factsOf } from './reading.ts';
+import { hiddenAmongNew, hiddenInEntries } from './search-rights.ts';
+
+export { differsFromGraph } from './differences.ts';
+
+/** Each costs the directory a search that may have no index; past this many, one load is cheaper. */
+const MAX_NEW_SELECTIONS = 20;
+
+export interface GraphUpdate {
+  readonly drafts: ReadonlyMap<DnId, Draft>;
+  /** Changes the graph in one step, so that no answer sees half of it. */
+  apply(): void;
+}
+
+/** What an entry must be read with for `prepareUpdate`. Without a key, what suits any entry. */
+export function attributesAt(topology: Topology, key: DnKey | undefined): string[] {
+  const { model, dnTable, outside } = topology;
+  const isFollowed = (outside.get(dnTable.find(key)) ?? 'unread') !== 'unread';
+  const defining = key === undefined || model.mayBeGroup(key) || isFollowed ? model.definitionAttributes : [];
+  return [...new Set([...entryAttributes(topology).filter((name) => name !== '1.1'), 'objectClass', ...defining])];
+}
+
+/** Whether a change to this attribute of this entry can change anything in the graph. True where that is not sure. */
+export function dependsOn(topology: Topology, key: DnKey, attribute: string): boolean {
+  const { schema } = topology.model;
+  if (topology.selections.delegated.length > 0) return true;
+  // Any write changes operational attributes such as modifyTimestamp.
+  if (topology.selections.tested.some(({ name }) => schema.attributeType(name)?.operational)) return true;
+  const needed = new Set(attributesAt(topology, key).map((name) => schema.canonicalName(name)));
+  for (let type = schema.attributeType(attribute)?.superior; type; type = type.superior) {
+    if (needed.has(schema.canonicalName(type.name))) return true;
+  }
+  return needed.has(schema.canonicalName(attribute));
+}
+
+/** Whether `Topology.editMembers` may add this DN. If not, it may be a group, and the listing group must be read. */
+export function mayAddUnread({ model, dnTable, outside }: Topology, member: DnId): boolean {
+  if (model.followsOutsideGroups && outside.get(member) === 'unread') return false;
+  return covers(model.bases.watched, dnTable.keyOf(member));
+}
+
+/** Whether entries' `uid` values must be known for this group. */
+export function needsUids({ vertex, memberUids }: Draft): boolean {
+  return memberUids.length > 0 || computes(vertex, Attributes.memberUid, true);
+}
+
+/**
+ * Works out what it means for the graph that the `found` entries are as they are and the `removed` ones are gone. With
+ * `reload`, only a new load can take the change. No other update may be prepared or applied before this one is.
+ */
+export async function prepareUpdate(
+  topology: Topology,
+  reader: DirectoryReader,
+  found: ReadonlyMap<DnKey, Entry>,
+  removed: readonly DnId[],
+  mapMembers: (draft: Draft) => Draft = (draft) => draft,
+): Promise<GraphUpdate | 'reload'> {
+  const { model, dnTable, selections } = topology;
+  const drafts = new Map<DnId, Draft>();
+  const outside = new OutsideGroups(topology, reader);
+  for (const [key, entry] of found) {
+    const draft = model.mayBeGroup(key) && (await draftOf(entry, key, model, dnTable));
+    if (draft && needsUids(draft) && !topology.hasUids) return 'reload';
+    if (draft) drafts.set(draft.vertex.dnId, mapMembers(draft));
+  }
+  const unmet = distinct(searchesOf([...drafts.values()].flatMap(({ vertex }) => vertex.urls))).filter(
+    (search) => !selections.find(search),
+  );
+  if (unmet.length > MAX_NEW_SELECTIONS) return 'reload';
+  const facts: EntryFacts[] = [];
+  const selectable: { entry: Entry; key: DnKey; mayHaveLost: boolean }[] = [];
+  await forEachYielding(found, ([key, entry]) => {
+    if (!model.mayBeGroup(key)) outside.noteEntry(dnTable.intern(key, entry.dn), entry);
+    if (!covers(model.bases.watched, key)) return;
+    const each = factsOf(topology, entry, key);
+    facts.push(each);
+    if (covers(model.bases.members, key)) selectable.push({ entry, key, mayHaveLost: mayHaveLost(topology, each) });
+  });
+  for (const draft of drafts.values()) outside.noteMembers(draft);
+  const evaluable = unmet.filter((search) => selections.canEvaluate(search));
+  const newlyTested = attributesTestedBy(evaluable, model.schema).filter(
+    ({ name }) => !selections.attributes.has(name),
+  );
+  const [results, toRun, hiddenInFound, hiddenInNew] = await Promise.all([
+    runAll(topology, reader, unmet),
+    testDelegated(topology, reader, facts),
+    hiddenInEntries(topology, reader, selectable),
+    hiddenAmongNew(topology, reader, newlyTested),
+    outside.read(),
+  ]);
+  results.push(...(await runAll(topology, reader, [...toRun, ...hiddenInFound.flatMap(({ searches }) => searches)])));
+
+  const apply = (): void => {
+    for (const dnId of removed) topology.dropEntry(dnId);
+    for (const each of facts) {
+      topology.putEntry(each);
+      const draft = drafts.get(each.dnId);
+      if (draft) topology.putGroup(draft);
+      else topology.dropGroup(each.dnId);
+    }
+    outside.apply();
+    delegateHidden(topology, [...hiddenInFound, ...hiddenInNew]);
+    for (const result of results) applyResult(topology, result);
+    topology.sweep();
+  };
+  return { drafts, apply };
+}
+
+/**
+ * Asks again about what can change with no event: some of the URLs that the directory evaluates, or `all` of them,
+ * and listed entries outside the watched bases. Returns the DNs of the bases and groups for which something changed.
+ */
+export async function refreshUnwatched(
+  { topology }: GroupGraph,
+  reader: DirectoryReader,
+  all = true,
+): Promise<string[]> {
+  const results: SearchResult[] = [];
+  for (const selection of topology.selections.delegated) {
+    if (all || changesSilently(topology, selection)) results.push(await runSearch(topology, reader, selection));
+  }
+  const outside = new OutsideGroups(topology, reader);
+  outside.noteUnwatched();
+  await outside.read();
+  const changed = results.filter((result) => applyResult(topology, result));
+  return [...changed.map(({ search }) => search.baseDn), ...outside.apply()];
+}
+
+export function delegateHidden({ selections }: Topology, hidden: readonly TestedAttribute[]): void {
+  for (const { name, searches } of hidden) for (const search of searches) selections.delegate(search, name);
+}
+
+function mayHaveLost({ entries, selected }: Topology, { dnId, selections }: EntryFacts): boolean {
+  return !entries.has(dnId) || selected.holdersOf(dnId).some((selection) => !selections.includes(selection));
+}
+
+function runAll(topology: Topology, reader: DirectoryReader, searches: readonly Search[]): Promise<SearchResult[]> {
+  return Promise.all(distinct(searches).map((search) => runSearch(topology, reader, search)));
+}
+
+function distinct(searches: readonly Search[]): Search[] {
+  return [...new Map(searches.map((search) => [search.signature, search])).values()];
+}
