@@ -4,7 +4,7 @@ import type { GroupOptions } from '../../groups/options.ts';
 import { LdapError, messageOf, ResultCode } from '../../ldap/result.ts';
 import { RenewedClient } from '../../upstream/renewed-client.ts';
 import type { Upstream } from '../../upstream/upstream.ts';
-import { type Feed, type FeedListener, type FeedOptions, heartbeatTimeout } from './feed.ts';
+import { type Feed, type FeedListener, type FeedName, type FeedOptions, heartbeatTimeout } from './feed.ts';
 import { Poller } from './poller.ts';
 import { PushFeed } from './push-feed.ts';
 
@@ -42,4 +42,20 @@ export async function openFeed(
     }
   }
   return new Poller(connection, capabilities, bases, listener, options);
+}
+
+/** The feed that `openFeed` would get. Rejects as that does. */
+export async function grantedFeed(context: FeedContext): Promise<FeedName> {
+  const { upstream, groups, options, log } = context;
+  const ignore = (): void => undefined;
+  const feed = await openFeed(upstream, groups, options, { changed: ignore, lostTrack: ignore, failed: ignore }, log);
+  feed.close();
+  return feed.name;
+}
+
+export interface FeedContext {
+  readonly upstream: Upstream;
+  readonly groups: GroupOptions;
+  readonly options: FeedOptions;
+  readonly log: Logger;
 }
