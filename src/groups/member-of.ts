@@ -1,7 +1,7 @@
 import type { DnKey } from '../ldap/dn.ts';
 import { baseType } from '../ldap/entry.ts';
 import type { FilterItem } from '../ldap/filter/filter.ts';
-import type { Schema } from '../ldap/schema/schema.ts';
+import { DN_SYNTAX, NAME_AND_OPTIONAL_UID_SYNTAX, type Schema } from '../ldap/schema/schema.ts';
 import { type Bases, covers } from './bases.ts';
 import type { GroupOptions } from './options.ts';
 
@@ -15,6 +15,7 @@ const KNOWN_OIDS = new Map([
   ['ismemberof', IS_MEMBER_OF_OID],
   ['memberof', MEMBER_OF_OID],
 ]);
+const DN_SYNTAXES = [DN_SYNTAX, NAME_AND_OPTIONAL_UID_SYNTAX];
 const DN_RULES = ['distinguishednamematch', '2.5.13.1', 'uniquemembermatch', '2.5.13.23'];
 
 /** A computed attribute that lists an entry's groups. */
@@ -24,15 +25,21 @@ export interface MemberOfType {
   readonly isDirect: boolean;
   /** The directory has an attribute of this name, whose values outside the bases of groups stay. */
   readonly isNative: boolean;
+  /** The directory's own attribute holds any text, as eduMember's `isMemberOf` does, and not only DNs. */
+  readonly holdsText: boolean;
   /** Returned for `*` rather than for `+` alone. */
   readonly isUserAttribute: boolean;
+}
+
+interface MemberOfOptions extends Pick<GroupOptions, 'memberOfAttributes'> {
+  readonly memberOfByDefault?: boolean;
 }
 
 /** What a filter item on a member-of attribute asserts. */
 export type MemberOfAssertion =
   | { readonly type: 'present'; readonly isDirect: boolean; readonly isNative: boolean }
   | { readonly type: 'group'; readonly key: DnKey; readonly isDirect: boolean }
-  /** About a group that only the directory knows. */
+  /** About a value that only the directory knows: a group outside the bases, or text. */
   | { readonly type: 'native' }
   | { readonly type: 'undefined' };
 
@@ -58,18 +65,20 @@ export class MemberOfTypes {
   readonly #schema: Schema;
   readonly #bases: Bases;
 
-  constructor(options: GroupOptions, schema: Schema, bases: Bases) {
+  constructor(options: MemberOfOptions, schema: Schema, bases: Bases) {
     this.#schema = schema;
     this.#bases = bases;
     for (const name of [...options.memberOfAttributes, IS_DIRECT_MEMBER_OF]) {
       if (this.named(name)) continue;
       const native = schema.attributeType(name);
+      const isDirect = name.toLowerCase() === IS_DIRECT_MEMBER_OF.toLowerCase();
       const type = {
         name,
         oid: native?.oid ?? KNOWN_OIDS.get(name.toLowerCase()),
-        isDirect: name.toLowerCase() === IS_DIRECT_MEMBER_OF.toLowerCase(),
+        isDirect,
         isNative: native !== undefined,
-        isUserAttribute: native?.operational === false,
+        holdsText: native?.syntax !== undefined && !DN_SYNTAXES.includes(native.syntax),
+        isUserAttribute: native?.operational === false || (!isDirect && options.memberOfByDefault === true),
       };
       for (const id of [name, type.oid, ...(native?.names ?? [])]) if (id) this.byName.set(id.toLowerCase(), type);
     }
@@ -88,7 +97,8 @@ export class MemberOfTypes {
     if (item.type === 'present') return { type: 'present', isDirect: type.isDirect, isNative: type.isNative };
     const assertion = dnAssertionOf(item);
     const key = assertion && this.#schema.dnKey(assertion.value.toString());
-    if (!assertion || key === undefined) return { type: 'undefined' };
+    if (!assertion) return { type: 'undefined' };
+    if (key === undefined) return { type: type.holdsText ? 'native' : 'undefined' };
     if (type.isNative && !covers(this.#bases.groups, key)) return { type: 'native' };
     return { type: 'group', key, isDirect: type.isDirect && !assertion.inChain };
   }

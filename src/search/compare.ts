@@ -1,72 +1,129 @@
-import { UNKNOWN } from '../access/access.ts';
+import { type OrUnknown, UNKNOWN } from '../access/access.ts';
 import { anyReadableEntry } from '../access/finder.ts';
+import type { DnId } from '../groups/graph/dn-table.ts';
+import type { GroupGraph } from '../groups/graph/graph.ts';
+import type { Depth } from '../groups/graph/membership.ts';
 import type { Vertex } from '../groups/graph/vertex.ts';
 import type { MemberOfType } from '../groups/member-of.ts';
+import type { GroupModel } from '../groups/model.ts';
 import type { MemberAttribute } from '../groups/vocabulary.ts';
 import { probeEntry } from '../ldap/channel.ts';
-import type { DnKey } from '../ldap/dn.ts';
-import type { ClientOperation } from '../ldap/operation.ts';
+import type { ClientOperation, Handler } from '../ldap/operation.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import { type Control, ControlOid } from '../ldap/wire/controls.ts';
-import { Op } from '../ldap/wire/message.ts';
-import type { CompareRequest } from '../ldap/wire/requests.ts';
+import { type Message, Op } from '../ldap/wire/message.ts';
+import { type CompareRequest, decodeCompareRequest } from '../ldap/wire/requests.ts';
 import { encodeResult, resultCodeOf } from '../ldap/wire/responses.ts';
-import { computes, type MemberView } from './values/member-view.ts';
+import { isAlternativeDn, withoutExtendedPart } from './values/dn-matching.ts';
+import { addsTo, depthOf, MemberAssertion } from './values/member-assertion.ts';
+import type { Answer, MemberView, ViewContext } from './values/member-view.ts';
 
-/** A Compare on a computed attribute. Where a filter would be Undefined for a hidden group, it gets 50. */
-export class ComputedCompare {
+type ViewOf = (operation: ClientOperation, graph: GroupGraph) => Promise<MemberView>;
+
+/** Undefined if the Compare is the directory's to answer. Throws if it needs the graph and there is none. */
+export function compareHandler(
+  message: Message,
+  model: GroupModel,
+  { options, graphs }: ViewContext,
+  viewOf: ViewOf,
+): Handler | undefined {
+  const request = decodeCompareRequest(message);
+  if (request.attribute.includes(';')) return undefined;
+  const handler = (graph: GroupGraph, answer: (compare: ComputedCompare) => Promise<void>): Handler => {
+    return async (operation) => answer(new ComputedCompare(operation, request, await viewOf(operation, graph)));
+  };
+  const type = model.memberOf.named(request.attribute);
+  if (type) {
+    const assertion = model.memberOf.assertionOf({ type: 'equalityMatch', ...request });
+    return assertion?.type === 'native' ? undefined : handler(graphs.current(), (each) => each.onMemberOf(type));
+  }
+  const attribute = model.memberAttributeOf(request.attribute);
+  if (!attribute) return undefined;
+  const key = model.schema.dnKey(request.dn);
+  if (key === undefined ? !isAlternativeDn(request.dn) : !model.mayBeGroup(key)) return undefined;
+  const graph = graphs.current();
+  const vertex = key === undefined ? graph.vertexNamedBy(request.dn) : graph.vertexAt(key);
+  const isUnmet = key !== undefined && graphs.identify(graph, key) === undefined;
+  if (!isUnmet && !(vertex && isComputed(graph, vertex, attribute, options.nestedMemberFilter))) return undefined;
+  return handler(graph, (each) => each.onMember(attribute));
+}
+
+function isComputed(graph: GroupGraph, vertex: Vertex, attribute: MemberAttribute, isNested: boolean): boolean {
+  return addsTo(graph, vertex, attribute, isNested) || vertex.masked.includes(attribute);
+}
+
+/** A Compare on a computed attribute. Where a filter would be Undefined, it is refused with the reason. */
+class ComputedCompare {
   readonly #operation: ClientOperation;
   readonly #request: CompareRequest;
   readonly #controls: readonly Control[];
   readonly #view: MemberView;
 
-  constructor(operation: ClientOperation, request: CompareRequest, controls: readonly Control[], view: MemberView) {
+  constructor(operation: ClientOperation, request: CompareRequest, view: MemberView) {
     this.#operation = operation;
     this.#request = request;
-    this.#controls = controls;
+    this.#controls = operation.message.controls;
     this.#view = view;
   }
 
   async onMemberOf(type: MemberOfType): Promise<void> {
-    const { graph, viewer } = this.#view;
-    const groupKey = this.#assertedKey();
-    const dnId = graph.dnTable.find(graph.schema.dnKey(await this.#requireEntry()));
-    const outcome = await viewer.resolve(() => {
-      const vertex = graph.vertexAt(groupKey);
-      if (!vertex) return false;
-      const { all, direct } = graph.membershipsOf(dnId);
-      const isMember = (type.isDirect ? direct : all).includes(vertex);
-      const access = isMember && viewer.isSelf(dnId) ? 'yes' : viewer.accessToGroup(vertex);
-      if (access === 'unknown') return UNKNOWN;
-      return access === 'yes' ? isMember : undefined;
+    const view = this.#view;
+    const { graph, viewer } = view;
+    const value = this.#request.value.toString();
+    const key = view.isAlternativeDn(value) ? graph.vertexNamedBy(value)?.key : graph.schema.dnKey(value);
+    if (key === undefined && !view.isAlternativeDn(value)) throw notADn();
+    const isNoGroup = key === undefined || (!graph.vertexAt(key) && graph.hasEntry(key));
+    if (type.isNative && isNoGroup) return this.#operation.pass(await this.#operation.forward());
+
+    const dnId = await this.#identify(await this.#requireEntry());
+    const depth = type.isDirect ? 'direct' : 'nested';
+    const answer = await viewer.resolve((): OrUnknown<Answer> => {
+      const vertex = graph.vertexAt(key);
+      if (vertex) return view.isIn(vertex, dnId, depth);
+      return key !== undefined && graph.isUnderMissingBase(key) ? 'incomplete' : 'no';
     });
-    this.#answer(outcome);
+    const isUndefined = answer === 'hidden' || answer === 'incomplete';
+    if (isUndefined && type.isNative && key !== undefined) {
+      const stored = await this.#operation.forward();
+      const isKept = resultCodeOf(stored) === ResultCode.compareTrue;
+      if (isKept && (await viewer.resolve(() => view.keepsOwnValue(key)))) return this.#operation.pass(stored);
+    }
+    this.#answer(answer, graph.vertexAt(key), depth);
   }
 
-  async onMember(group: Vertex, attribute: MemberAttribute, isNested: boolean): Promise<void> {
-    const { graph, viewer } = this.#view;
-    const isComputed = computes(group, attribute, isNested);
-    const member = graph.dnTable.find(isComputed ? this.#assertedKey() : undefined);
-    const { isHeld, isVisible } = await viewer.resolve(() => {
-      const holders = this.#view.holdersOf(member, attribute, isNested, group.dnId);
-      const access = viewer.accessToGroup(graph.vertexOf(group.dnId) ?? group);
-      if (holders === UNKNOWN || access === 'unknown') return UNKNOWN;
-      return { isHeld: holders.length > 0, isVisible: access === 'yes' };
+  async onMember(attribute: MemberAttribute): Promise<void> {
+    const view = this.#view;
+    const { graph, viewer } = view;
+    const isNested = view.options.nestedMemberFilter;
+    const { dn, value } = this.#request;
+    const key = graph.schema.dnKey(dn);
+    if (key !== undefined) await viewer.resolve(() => view.identify(key, dn));
+    const group = key === undefined ? graph.vertexNamedBy(dn) : graph.vertexAt(key);
+    if (!group || !isComputed(graph, group, attribute, isNested)) {
+      return this.#operation.pass(await this.#operation.forward());
+    }
+    const { answer, isVisible } = await viewer.resolve(() => {
+      const vertex = graph.vertexOf(group.dnId) ?? group;
+      const access = viewer.accessToGroup(vertex);
+      const answer = this.#computedAnswer(vertex, attribute, value.toString(), isNested);
+      if (answer === UNKNOWN || access === 'unknown') return UNKNOWN;
+      return { answer: answer === 'no' && access === 'no' ? 'hidden' : answer, isVisible: access === 'yes' };
     });
-    if (!isHeld && group.group.updatesMembers(attribute)) {
+    if (answer !== 'yes' && group.group.updatesMembers(attribute)) {
       const stored = await this.#operation.forward();
       const code = resultCodeOf(stored);
       if (code !== ResultCode.compareFalse && code !== ResultCode.noSuchAttribute) return this.#operation.pass(stored);
     } else if (!isVisible || this.#controls.some(({ oid }) => oid !== ControlOid.manageDsaIt)) {
       await this.#requireEntry();
     }
-    this.#answer(isHeld || (isVisible ? false : undefined));
+    this.#answer(answer, group, depthOf(group, isNested));
   }
 
-  #assertedKey(): DnKey {
-    const key = this.#view.graph.schema.dnKey(this.#request.value.toString());
-    if (key === undefined) throw new LdapError(ResultCode.invalidAttributeSyntax, 'the asserted value is not a DN');
-    return key;
+  #computedAnswer(vertex: Vertex, attribute: MemberAttribute, value: string, isNested: boolean): OrUnknown<Answer> {
+    if (!addsTo(this.#view.graph, vertex, attribute, isNested)) return 'no';
+    const assertion = MemberAssertion.of(this.#view, attribute, value, isNested);
+    if (!assertion) throw notADn();
+    return assertion === UNKNOWN ? UNKNOWN : assertion.answerFor(vertex);
   }
 
   /** Reads the entry as the client, with the client's controls. Returns its DN. */
@@ -75,12 +132,28 @@ export class ComputedCompare {
     const { entries, result } = await probeEntry(this.#operation, this.#request.dn, filter, this.#controls);
     if (result.code !== ResultCode.success) throw LdapError.from(result);
     if (!entries[0]) throw new LdapError(ResultCode.noSuchObject, '');
-    return entries[0].dn;
+    return withoutExtendedPart(entries[0].dn);
   }
 
-  #answer(outcome: boolean | undefined): void {
-    if (outcome === undefined) throw new LdapError(ResultCode.insufficientAccessRights, '');
-    const code = outcome ? ResultCode.compareTrue : ResultCode.compareFalse;
+  async #identify(dn: string): Promise<DnId> {
+    const { graph, graphs } = this.#view;
+    const key = graph.schema.dnKey(dn);
+    const dnId = (key === undefined ? undefined : graphs.identify(graph, key)) ?? (await graphs.meet(graph, [dn]))[0];
+    if (dnId === undefined) throw new LdapError(ResultCode.noSuchObject, '');
+    return dnId;
+  }
+
+  #answer(answer: Answer, group: Vertex | undefined, depth: Depth): void {
+    if (answer === 'hidden') throw new LdapError(ResultCode.insufficientAccessRights, '');
+    if (answer === 'incomplete') {
+      const reason = group ? this.#view.graph.reasonIncomplete(group, depth) : 'the base of this group cannot be read';
+      throw new LdapError(ResultCode.unwillingToPerform, `membership is not known: ${reason}`);
+    }
+    const code = answer === 'yes' ? ResultCode.compareTrue : ResultCode.compareFalse;
     this.#operation.send(encodeResult(Op.compareResponse, { code }));
   }
+}
+
+function notADn(): LdapError {
+  return new LdapError(ResultCode.invalidAttributeSyntax, 'the asserted value is not a DN');
 }

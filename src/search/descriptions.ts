@@ -1,6 +1,7 @@
 import { IN_CHAIN } from '../groups/member-of.ts';
 import type { GroupModel } from '../groups/model.ts';
 import { baseType } from '../ldap/entry.ts';
+import type { FilterItem } from '../ldap/filter/filter.ts';
 import type { ClientOperation } from '../ldap/operation.ts';
 import { DN_SYNTAX } from '../ldap/schema/schema.ts';
 import { encodedValue } from '../ldap/wire/attribute-ber.ts';
@@ -9,6 +10,7 @@ import { type Message, Op } from '../ldap/wire/message.ts';
 import { decodeSearchRequest, ExtendedOid } from '../ldap/wire/requests.ts';
 import type { SearchOptions } from './options.ts';
 import { EntryEditor } from './values/entry-editor.ts';
+import { matchedValuesOf } from './values/matched-values.ts';
 
 /** How one attribute of the root DSE or the subschema differs through the proxy. */
 export interface Amendment {
@@ -57,17 +59,21 @@ export function subschemaAmendments({ memberOf, capabilities }: GroupModel): Ame
 export async function relayAmended(operation: ClientOperation, amendments: readonly Amendment[]): Promise<void> {
   const { attributes, typesOnly } = decodeSearchRequest(operation.message);
   const asked = attributes.map(baseType);
+  const matchedValues = matchedValuesOf(operation.message.controls);
   const amend = (entry: Message): Buffer | undefined => {
     const editor = new EntryEditor(entry);
     for (const { attribute, added, removed } of typesOnly ? [] : amendments) {
       const name = attribute.toLowerCase();
       const [sent] = editor.remove((description) => description.toLowerCase() === name);
-      // What the directory withholds from this client, as it may the schema, stays withheld.
-      if (!sent && !(name.startsWith('supported') && (asked.includes(name) || asked.includes('+')))) continue;
+      // A schema that the directory withholds from this client stays withheld. With matched values it may just have no match.
+      const mayBeEmpty = name.startsWith('supported') || matchedValues !== undefined;
+      if (!sent && !(mayBeEmpty && (asked.includes(name) || asked.includes('+')))) continue;
       const kept = (sent?.values ?? []).filter((value) => !removed.includes(value.toString()));
-      const fresh = added.filter((value) => !kept.some((each) => each.toString() === value));
+      const fresh = added
+        .filter((value) => !kept.some((each) => each.toString() === value))
+        .filter((value) => matchedValues?.some((item) => matches(item, name, value)) ?? true);
       const values = [...kept, ...fresh].map((value) => encodedValue(value));
-      if (values.length > 0) editor.add(sent?.type ?? attribute, values);
+      if (values.length > 0 || sent?.values.length === 0) editor.add(sent?.type ?? attribute, values);
     }
     return editor.operation;
   };
@@ -77,4 +83,12 @@ export async function relayAmended(operation: ClientOperation, amendments: reado
     else operation.pass(response);
   });
   operation.pass(done);
+}
+
+/** A definition in the subschema matches by its OID or its name. */
+function matches(item: FilterItem, attribute: string, value: string): boolean {
+  if (item.attribute === undefined || baseType(item.attribute) !== attribute) return false;
+  if (!('value' in item)) return item.type === 'present';
+  const [, ...ids] = /^\( (\S+) NAME '([^']*)'/.exec(value) ?? ['', value];
+  return ids.some((id) => id.toLowerCase() === item.value.toString().toLowerCase());
 }

@@ -1,14 +1,16 @@
+import type { Logger } from 'pino';
 import type { Visibility } from '../access/visibility.ts';
 import type { GroupGraph } from '../groups/graph/graph.ts';
 import type { GraphSource } from '../groups/graph-source.ts';
 import type { GroupModel } from '../groups/model.ts';
-import { memberAttributeOf } from '../groups/vocabulary.ts';
 import type { ClientOperation, Handler } from '../ldap/operation.ts';
 import { type Control, ControlOid, findControl } from '../ldap/wire/controls.ts';
 import { type Message, Op } from '../ldap/wire/message.ts';
-import { decodeCompareRequest, decodeSearchRequest, type SearchRequest } from '../ldap/wire/requests.ts';
-import { ComputedCompare } from './compare.ts';
+import { decodeSearchRequest, type SearchRequest } from '../ldap/wire/requests.ts';
+import { refuseComputedAssertion } from './assertion.ts';
+import { compareHandler } from './compare.ts';
 import { relayAmended, rootDseAmendments, subschemaAmendments } from './descriptions.ts';
+import { HiddenGroupsWarning } from './hidden-groups-warning.ts';
 import type { SearchObserver } from './observer.ts';
 import type { SearchOptions } from './options.ts';
 import { conditionOf } from './plan/condition.ts';
@@ -18,8 +20,7 @@ import { Cursors, hasOwnCookie } from './run/cursors.ts';
 import { relayDecorated, relayUntilComputed } from './run/relayed-search.ts';
 import { Triage } from './triage.ts';
 import { Decorator } from './values/decorator.ts';
-import { computes, MemberView } from './values/member-view.ts';
-import { valueControlsOf, wantedOf, withoutMemberOfRanges } from './values/wanted.ts';
+import { MemberView, type ViewContext } from './values/member-view.ts';
 
 export interface ReadsContext {
   readonly options: SearchOptions;
@@ -28,16 +29,17 @@ export interface ReadsContext {
   readonly model: () => GroupModel;
   readonly visibility: Visibility;
   readonly observer?: SearchObserver | undefined;
+  readonly log?: Logger | undefined;
 }
 
 /** Searches and compares: which of them the proxy must answer, and how. */
 export class Reads {
-  readonly #context: ReadsContext;
+  readonly #context: ReadsContext & ViewContext;
   readonly #cursors: Cursors;
   #triage: Triage | undefined;
 
   constructor(context: ReadsContext) {
-    this.#context = context;
+    this.#context = { ...context, hiddenGroupsWarning: context.log && new HiddenGroupsWarning(context.log) };
     this.#cursors = new Cursors(context.options.pagedSearches);
   }
 
@@ -52,9 +54,12 @@ export class Reads {
     if (findControl(controls, ControlOid.realAttributesOnly)) {
       return model.capabilities.controls.has(ControlOid.realAttributesOnly) ? undefined : relayStored;
     }
+    if (controls.length > 0) refuseComputedAssertion(request, model, graph, options);
     switch (need) {
       case undefined:
-        return this.#compareHandler(request, controls, model);
+        return compareHandler(request, model, this.#context, (operation, graph) =>
+          this.#viewOf(operation, controls, graph),
+        );
       case 'nothing':
         return undefined;
       case 'root-dse':
@@ -68,7 +73,7 @@ export class Reads {
 
   async #search(
     operation: ClientOperation,
-    controls: readonly Control[],
+    given: readonly Control[],
     model: GroupModel,
     mayGoWithout: boolean,
   ): Promise<void> {
@@ -81,19 +86,14 @@ export class Reads {
       return relayUntilComputed(operation, model, options.nestedMemberValues, unavailable);
     }
     const asked = decodeSearchRequest(operation.message);
-    const request = withoutMemberOfRanges(asked, graph.model);
-    const view = await this.#viewOf(operation, controls, graph);
-    const decorator = new Decorator(view, {
-      wanted: wantedOf(asked.attributes, graph.model),
-      typesOnly: request.typesOnly,
-      valueControls: valueControlsOf(controls, graph.model),
-      options,
-    });
-    const condition = await view.viewer.resolve(() => conditionOf(request.filter, view, options.nestedMemberFilter));
+    const view = await this.#viewOf(operation, given, graph);
+    const decorator = new Decorator(view, asked, given);
+    const { request, controls } = decorator;
+    const condition = await view.viewer.resolve(() => conditionOf(request.filter, view));
     const isAsWritten =
       typeof condition === 'object' && condition.type === 'real' && condition.filter === request.filter;
     if (isAsWritten && !hasOwnCookie(controls)) {
-      return relayDecorated(operation, request, controls, view, decorator, request !== asked);
+      return relayDecorated(operation, request, controls, view, decorator, request !== asked || controls !== given);
     }
     const plan = planOf(condition, isNarrow(request, graph));
     observer?.planned(plan.kind);
@@ -101,32 +101,8 @@ export class Reads {
     return new ComputedSearch({ operation, request, controls, view, condition, plan, decorator, cursors }).run();
   }
 
-  #compareHandler(message: Message, controls: readonly Control[], model: GroupModel): Handler | undefined {
-    const { options, graphs } = this.#context;
-    const request = decodeCompareRequest(message);
-    if (request.attribute.includes(';')) return undefined;
-    const handler = (graph: GroupGraph, answer: (compare: ComputedCompare) => Promise<void>): Handler => {
-      return async (operation) =>
-        answer(new ComputedCompare(operation, request, controls, await this.#viewOf(operation, controls, graph)));
-    };
-    const type = model.memberOf.named(request.attribute);
-    if (type) {
-      const assertion = model.memberOf.assertionOf({ type: 'equalityMatch', ...request });
-      return assertion?.type === 'native' ? undefined : handler(graphs.current(), (each) => each.onMemberOf(type));
-    }
-    const attribute = memberAttributeOf(request.attribute, model.schema);
-    const key = attribute && model.schema.dnKey(request.dn);
-    if (!attribute || key === undefined || !model.mayBeGroup(key)) return undefined;
-    const graph = attribute === 'memberUid' ? graphs.peek() : graphs.current();
-    const group = graph?.vertexAt(key);
-    const isNested = options.nestedMemberFilter;
-    if (!graph || !group || !(computes(group, attribute, isNested) || group.masked.includes(attribute)))
-      return undefined;
-    return handler(graph, (each) => each.onMember(group, attribute, isNested));
-  }
-
   async #viewOf(operation: ClientOperation, controls: readonly Control[], graph: GroupGraph): Promise<MemberView> {
-    return new MemberView(graph, await this.#context.visibility.viewerOf(operation, controls, graph));
+    return new MemberView(graph, await this.#context.visibility.viewerOf(operation, controls, graph), this.#context);
   }
 }
 

@@ -1,11 +1,11 @@
 import type { GroupModel } from '../groups/model.ts';
-import { MEMBER_ATTRIBUTES } from '../groups/vocabulary.ts';
 import { Tag } from '../ldap/wire/ber.ts';
 import { scanFilter } from '../ldap/wire/filter-ber.ts';
 import type { Message } from '../ldap/wire/message.ts';
+import { TIMESTAMPS } from './values/timestamps.ts';
 
 /** What a list of attribute descriptions mentions, as bits. */
-export const Mention = { memberOf: 1, member: 2, memberUid: 4, allUser: 8, allOperational: 16 } as const;
+export const Mention = { memberOf: 1, member: 2, memberUid: 4, allUser: 8, allOperational: 16, timestamp: 32 } as const;
 
 export interface Scan {
   readonly isBaseScope: boolean;
@@ -28,11 +28,12 @@ export class Scanner {
   readonly #isKnownLength: boolean[] = [];
   #found = 0;
 
-  constructor({ memberOf, schema }: GroupModel, maxDepth: number) {
+  constructor({ memberOf, memberAttributes, schema }: GroupModel, maxDepth: number) {
     this.#maxDepth = maxDepth;
-    for (const attribute of MEMBER_ATTRIBUTES) {
+    for (const attribute of [...memberAttributes, ...TIMESTAMPS]) {
       const { oid = attribute, names = [] } = schema.attributeType(attribute) ?? {};
-      const mention = attribute === 'memberUid' ? Mention.memberUid : Mention.member;
+      const ofMembers = attribute === 'memberUid' ? Mention.memberUid : Mention.member;
+      const mention = TIMESTAMPS.includes(attribute) ? Mention.timestamp : ofMembers;
       for (const name of [attribute, oid, ...names]) this.#mentions.set(name.toLowerCase(), mention);
     }
     for (const name of memberOf.byName.keys()) this.#mentions.set(name, Mention.memberOf);
@@ -48,7 +49,7 @@ export class Scanner {
     for (let skipped = 0; skipped < 3; skipped++) fields.skip();
     this.#found = 0;
     scanFilter(fields, this.#maxDepth, this.#visit);
-    const inFilter = this.#found & (Mention.memberOf | Mention.member | Mention.memberUid);
+    const inFilter = this.#found & (Mention.memberOf | Mention.member | Mention.memberUid | Mention.timestamp);
     const end = fields.header(Tag.sequence);
     this.#found = fields.offset === end ? Mention.allUser : 0;
     while (fields.offset < end) {

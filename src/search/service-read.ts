@@ -1,5 +1,6 @@
 import { emptyKnowledge, Viewer } from '../access/viewer.ts';
 import type { GroupGraph } from '../groups/graph/graph.ts';
+import type { DnKey } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import type { Filter } from '../ldap/filter/filter.ts';
 import { NO_CONTROLS } from '../ldap/wire/controls.ts';
@@ -16,7 +17,7 @@ export async function readAsService(
   graph: GroupGraph,
   dn: string,
   filter: Filter,
-  { nestedMemberFilter }: MemberOptions,
+  options: MemberOptions,
 ): Promise<Entry | undefined> {
   const knowledge = emptyKnowledge(undefined, () => undefined);
   const viewer = new Viewer({
@@ -28,8 +29,14 @@ export async function readAsService(
     observer: undefined,
   });
   const subject = new Subject(graph, graph.dnTable.find(graph.schema.dnKey(dn)));
-  const view = new MemberView(graph, viewer);
-  const condition = await viewer.resolve(() => conditionOf(filter, view, nestedMemberFilter));
+  // The library answers from the graph as it stands, and reads nothing into it.
+  const graphs = {
+    current: () => graph,
+    identify: (_: GroupGraph, key: DnKey) => graph.dnTable.find(key),
+    meet: async () => [],
+  };
+  const view = new MemberView(graph, viewer, { options, graphs });
+  const condition = await viewer.resolve(() => conditionOf(filter, view));
   const residual = await viewer.resolve(() => residualOf(condition, subject));
   return residual === false ? undefined : service.read(dn, ['*'], filterOf(residual));
 }

@@ -3,11 +3,15 @@ import type { GroupGraph } from '../groups/graph/graph.ts';
 import { IN_CHAIN } from '../groups/member-of.ts';
 import type { GroupModel } from '../groups/model.ts';
 import { type DnKey, isWithin, ROOT_KEY } from '../ldap/dn.ts';
-import { type Control, ControlOid, findControl } from '../ldap/wire/controls.ts';
+import { type Control, ControlOid } from '../ldap/wire/controls.ts';
 import type { Message } from '../ldap/wire/message.ts';
+import { decodeSearchRequest } from '../ldap/wire/requests.ts';
 import type { MemberOptions } from './options.ts';
+import { findsOnlyAccounts } from './plan/timestamp-terms.ts';
 import { hasOwnCookie } from './run/cursors.ts';
 import { Mention, Scanner } from './scanner.ts';
+import { offeredDerefSpecs } from './values/dereference.ts';
+import { wantedOf } from './values/wanted.ts';
 
 export type Need =
   | 'nothing'
@@ -61,15 +65,29 @@ export class Triage {
     const meets = (bases: readonly Base[]): boolean =>
       base === undefined || bases.some(({ key }) => isWithin(base, key) || (!isBaseScope && isWithin(key, base)));
     const { namingContexts, groups } = this.model.bases;
-    const dereferences = findControl(controls, ControlOid.dereference) !== undefined;
     if (inAttributes & this.#asksMemberOf && (namingContexts.length === 0 || meets(namingContexts))) return 'graph';
-    if (!meets(groups) && !followsAliases) return dereferences && graph ? 'graph' : 'nothing';
-    if (inFilter & Mention.member || dereferences) return 'graph';
-    const isMasking = Boolean(graph?.topology.withMaskedValues.size);
-    if (isMasking && (inFilter | inAttributes) & Mention.memberUid) return 'graph';
-    if (graph && !this.#mayMeetComputed(graph, isBaseScope && !followsAliases ? base : undefined)) return 'nothing';
-    if (inAttributes & Mention.member) return 'graph';
-    return inAttributes & Mention.allUser ? 'groups-met' : 'nothing';
+    const meetsGroups = followsAliases || meets(groups);
+    if (controls.length > 0 && this.#dereferencesComputed(controls, meetsGroups)) return 'graph';
+    if (!meetsGroups) return 'nothing';
+    if (inFilter & Mention.member) return 'graph';
+    if (graph && !this.#mayMeetComputed(graph, isBaseScope && !followsAliases ? base : undefined)) {
+      return inFilter & Mention.memberUid && this.#options.nestedMemberFilter ? 'graph' : 'nothing';
+    }
+    if (inFilter & Mention.memberUid || inAttributes & Mention.member) return 'graph';
+    if (inFilter & Mention.timestamp && !findsOnlyAccounts(decodeSearchRequest(search).filter, this.model.schema)) {
+      return 'graph';
+    }
+    return inAttributes & (Mention.allUser | Mention.memberUid | Mention.timestamp) ? 'groups-met' : 'nothing';
+  }
+
+  /** Whether the dereference control follows a computed attribute, or reads one of the entries that it reaches. */
+  #dereferencesComputed(controls: readonly Control[], meetsGroups: boolean): boolean {
+    const { model } = this;
+    return offeredDerefSpecs(controls, model).some(({ attribute, attributes }) => {
+      if (model.memberOf.named(attribute) || (meetsGroups && model.memberAttributeOf(attribute))) return true;
+      const { memberOf, ofGroups } = wantedOf(attributes, model);
+      return memberOf.size > 0 || ofGroups;
+    });
   }
 
   #mayMeetComputed(graph: GroupGraph, only: DnKey | undefined): boolean {

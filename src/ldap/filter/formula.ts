@@ -88,3 +88,13 @@ export function formulaOf<Leaf extends Typed>(
   };
   return visit(filter, false) ?? realTerm(filter);
 }
+
+/** The OR of some terms or, given their negations, its negation. */
+export function anyOf<Leaf extends Typed>(terms: readonly Formula<Leaf>[], isNegated: boolean): Formula<Leaf> {
+  return junction(isNegated ? 'and' : 'or', terms);
+}
+
+/** The AND of some terms or, given their negations, its negation. */
+export function allOf<Leaf extends Typed>(terms: readonly Formula<Leaf>[], isNegated: boolean): Formula<Leaf> {
+  return anyOf(terms, !isNegated);
+}

@@ -1,11 +1,8 @@
 import type { MemberOfType } from '../../groups/member-of.ts';
 import type { GroupModel } from '../../groups/model.ts';
 import type { MemberAttribute } from '../../groups/vocabulary.ts';
-import { memberAttributeOf } from '../../groups/vocabulary.ts';
 import { baseType } from '../../ldap/entry.ts';
-import { BerReader } from '../../ldap/wire/ber.ts';
-import { type Control, ControlOid, findControl } from '../../ldap/wire/controls.ts';
-import type { SearchRequest } from '../../ldap/wire/requests.ts';
+import { isTimestamp } from './timestamps.ts';
 
 /** Active Directory's `;range=` option. `last` is Infinity for `*`. */
 export interface Range {
@@ -24,11 +21,14 @@ export interface Wanted {
   readonly memberOf: ReadonlyMap<MemberOfType, WantedAttribute>;
   readonly member: ReadonlyMap<MemberAttribute, WantedAttribute>;
   readonly allUser: boolean;
+  /** Whether it asks for anything that differs on a computed group: its members, or the time of its last change. */
+  readonly ofGroups: boolean;
 }
 
 const DESCRIPTION = /^([^;]*)(?:;range=(\d{1,9})-(\d{1,9}|\*))?$/i;
 
-export function wantedOf(attributes: readonly string[], { memberOf: types, schema }: GroupModel): Wanted {
+export function wantedOf(attributes: readonly string[], model: GroupModel): Wanted {
+  const { memberOf: types, schema } = model;
   const memberOf = new Map<MemberOfType, WantedAttribute>();
   const member = new Map<MemberAttribute, WantedAttribute>();
   // RFC 4529: `@class` names all that the class allows.
@@ -40,6 +40,7 @@ export function wantedOf(attributes: readonly string[], { memberOf: types, schem
   const named = hasClasses
     ? attributes.flatMap((each) => (each.startsWith('@') ? ofClass(each.slice(1)) : each))
     : attributes;
+  let hasTimestamp = false;
   for (const description of named) {
     const [, spelling, first, last] = description.includes(';')
       ? (DESCRIPTION.exec(description) ?? [])
@@ -47,9 +48,10 @@ export function wantedOf(attributes: readonly string[], { memberOf: types, schem
     if (!spelling) continue;
     const range = first ? { first: Number(first), last: last === '*' ? Infinity : Number(last) } : undefined;
     const type = types.named(spelling);
-    const attribute = memberAttributeOf(spelling, schema);
+    const attribute = model.memberAttributeOf(spelling);
     if (type && !memberOf.has(type)) memberOf.set(type, { spelling, range });
     else if (attribute) member.set(attribute, { spelling: attribute, range });
+    else hasTimestamp ||= isTimestamp(spelling, schema);
   }
   const allUser = attributes.length === 0 || attributes.includes('*');
   const allOperational = attributes.includes('+');
@@ -57,15 +59,24 @@ export function wantedOf(attributes: readonly string[], { memberOf: types, schem
     const isIncluded = allOperational || type.isUserAttribute;
     if (isIncluded && !memberOf.has(type)) memberOf.set(type, { spelling: type.name });
   }
-  return { memberOf, member, allUser };
+  return { memberOf, member, allUser, ofGroups: allUser || allOperational || hasTimestamp || member.size > 0 };
 }
 
-/** A range is cut from the computed values, so the directory's own must come whole. The same object if it has none. */
-export function withoutMemberOfRanges<Request extends SearchRequest>(request: Request, model: GroupModel): Request {
-  const isRanged = (each: string): boolean =>
-    each.includes(';') && DESCRIPTION.test(each) && !!model.memberOf.named(each);
-  if (!request.attributes.some(isRanged)) return request;
-  return { ...request, attributes: request.attributes.map((each) => (isRanged(each) ? baseType(each) : each)) };
+/**
+ * The attribute list that makes the directory send all its own member-of values that are wanted: also where `*` or `+`
+ * covers the attribute only through the proxy, and without a range, which is cut from the computed values. The same
+ * array if it does so already.
+ */
+export function attributesToSend(attributes: readonly string[], wanted: Wanted, model: GroupModel): readonly string[] {
+  let sent = attributes;
+  for (const [type, { range }] of wanted.memberOf) {
+    const isIt = (each: string): boolean => model.memberOf.named(each) === type;
+    if (range) sent = sent.map((each) => (isIt(each) ? baseType(each) : each));
+    if (!type.isNative || sent.some(isIt)) continue;
+    const isCovered = model.schema.attributeType(type.name)?.operational ? sent.includes('+') : wanted.allUser;
+    if (!isCovered) sent = [...(sent.length > 0 ? sent : ['*']), type.name];
+  }
+  return sent;
 }
 
 /** The description and the values that answer a request for a range. */
@@ -73,25 +84,4 @@ export function inRange<T>({ spelling, range }: WantedAttribute, values: readonl
   if (!range) return [spelling, values];
   const last = range.last >= values.length - 1 ? '*' : range.last;
   return [`${spelling};range=${range.first}-${last}`, values.slice(range.first, range.last + 1)];
-}
-
-/** A control that acts on stored values, and so cannot be honoured on computed ones. */
-export interface ValueControl {
-  readonly control: Control;
-  affects(attribute: string): boolean;
-}
-
-export function valueControlsOf(controls: readonly Control[], { schema }: GroupModel): ValueControl[] {
-  const found: ValueControl[] = [];
-  const matchedValues = findControl(controls, ControlOid.matchedValues);
-  const extendedDn = findControl(controls, ControlOid.extendedDn);
-  for (const control of [matchedValues, extendedDn]) if (control) found.push({ control, affects: () => true });
-  const control = findControl(controls, ControlOid.dereference);
-  if (!control?.value) return found;
-  const followed = new BerReader(control.value).enter().all((specs) => schema.canonicalName(specs.enter().string()));
-  return [...found, { control, affects: (attribute) => followed.includes(schema.canonicalName(attribute)) }];
-}
-
-export function wantsMembers({ member, allUser }: Wanted): boolean {
-  return allUser || member.size > 0;
 }

@@ -42,7 +42,7 @@ const site = sharedDirectory({
     virtualLdif('orphan', group('missing')),
     virtualLdif('twice', group('mirror')),
     dynamicLdif('pilots', 'not a URL', peopleWhere('(userPassword=fay-secret)'), peopleWhere('title=pilot')),
-    dynamicLdif('nowhere', 'ldap:///??sub?(uid=eve)', `ldap:///ou=missing,${SUFFIX}??sub?(uid=eve)`),
+    dynamicLdif('anywhere', 'ldap:///??sub?(uid=eve)', `ldap:///ou=missing,${SUFFIX}??sub?(uid=eve)`),
     ldifOf(group('role'), { objectClass: 'organizationalRole', cn: 'role' }),
     ldifOf(`cn=outside,${SUFFIX}`, { objectClass: 'groupOfNames', cn: 'outside', member: person('dee') }),
   ].join(''),
@@ -84,7 +84,7 @@ test('DNs match in any spelling, and come back as the directory spells them', as
 
 test('uniqueMember loses its UID, memberUid is case-exact, and only entries under the base are groups', async () => {
   const client = await site.client();
-  expect(namesOf(await valuesOf(client, person('eve'), 'isMemberOf'))).toEqual(['posix', 'unique']);
+  expect(namesOf(await valuesOf(client, person('eve'), 'isMemberOf'))).toEqual(['anywhere', 'posix', 'unique']);
   expect(namesOf(await valuesOf(client, person('fay'), 'isMemberOf'))).toEqual(['pilots']);
   expect(await valuesOf(client, person('dee'), 'isMemberOf')).toEqual([]);
 });
@@ -92,8 +92,8 @@ test('uniqueMember loses its UID, memberUid is case-exact, and only entries unde
 test("a virtual group's stored values are hidden from values, filters and Compare", async () => {
   const client = await site.client();
   expect(await valuesOf(client, group('stale'), 'member')).toEqual([person('cy')]);
-  expect(await valuesOf(client, group('stale'), 'memberUid')).toEqual([]);
-  expect(await dnsOf(client, GROUPS, `(member=${person('eve')})`)).toEqual([]);
+  expect(await valuesOf(client, group('stale'), 'memberUid')).toEqual(['cy']);
+  expect(await dnsOf(client, GROUPS, `(member=${person('eve')})`)).toEqual([group('anywhere')]);
   expect(await dnsOf(client, GROUPS, '(memberUid=eve)')).toEqual([group('posix')]);
   expect(await client.compare(group('stale'), 'member', person('eve'))).toBe(false);
   expect(await client.compare(group('stale'), 'memberUid', 'eve')).toBe(false);
@@ -102,7 +102,7 @@ test("a virtual group's stored values are hidden from values, filters and Compar
 test('bad targets and bad URLs are skipped and reported, and their siblings count', async () => {
   const proxy = await site.proxy();
   const client = await site.clientOf(proxy.url);
-  for (const cn of ['orphan', 'twice', 'nowhere']) expect(await valuesOf(client, group(cn), 'member')).toEqual([]);
+  for (const cn of ['orphan', 'twice']) expect(await valuesOf(client, group(cn), 'member')).toEqual([]);
   expect(await valuesOf(client, group('pilots'), 'member')).toEqual([person('fay')]);
   const reported = proxy.logs.filter(({ kind }) => kind).map(({ kind, dn }) => `${kind} ${namesOf([String(dn)])}`);
   expect(reported.sort()).toEqual([
@@ -122,9 +122,11 @@ test('* shows computed members, and presence agrees with the values', async () =
     expect(members).toEqual([`member: ${person('ann')}`]);
   }
   const client = await site.clientOf(url);
-  const empty = ['nowhere', 'orphan', 'posix', 'role', 'twice', 'unique'];
+  // Those with a bad target are incomplete, so it is not known that they are empty.
+  const empty = ['posix', 'role', 'unique'];
   expect(namesOf(await dnsOf(client, GROUPS, '(!(member=*))', { scope: 'one' }))).toEqual(empty);
   expect(namesOf(await dnsOf(client, GROUPS, '(&(member=*)(!(cn=s*)))'))).toEqual([
+    'anywhere',
     'engineers',
     'mirror',
     'pilots',

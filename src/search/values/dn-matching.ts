@@ -1,0 +1,36 @@
+import type { SubstringsItem } from '../../ldap/schema/substrings.ts';
+
+/** Active Directory accepts `<SID=...>`, `<GUID=...>` and `<WKGUID=...>` in place of a DN. */
+export function isAlternativeDn(text: string): boolean {
+  return /^<(SID|GUID|WKGUID)=[^>]+>$/i.test(text);
+}
+
+/**
+ * Tests DNs against a substring assertion. No standard has such a rule, so this does as 389 DS: it ignores case, and
+ * also spaces around the separators.
+ */
+export function dnSubstringsTest({ initial, any, final }: SubstringsItem): (dn: string) => boolean {
+  const fold = (text: string | Buffer = ''): string =>
+    text
+      .toString()
+      .toLowerCase()
+      .replace(/ +/g, ' ')
+      .replace(/ ?([,=+]) ?/g, '$1');
+  const [start, middle, end] = [fold(initial), any.map((part) => fold(part)), fold(final)];
+  return (dn) => {
+    const value = fold(dn);
+    if (!value.startsWith(start)) return false;
+    let at = start.length;
+    for (const part of middle) {
+      const found = value.indexOf(part, at);
+      if (found < 0) return false;
+      at = found + part.length;
+    }
+    return value.length - end.length >= at && value.endsWith(end);
+  };
+}
+
+/** With the extended DN control, Active Directory puts `<GUID=...>;<SID=...>;` before each DN. */
+export function withoutExtendedPart(value: string): string {
+  return value.startsWith('<') ? value.replace(/^(?:<[^>]*>;)+/, '') : value;
+}
