@@ -64,3 +64,14 @@ test('a link carries StartTLS, and refuses connections on demand', async () => {
   await link.accept();
   expect((await ldapwhoami(link.url, ['-ZZ'], { caFile: directory.caFile })).code).toBe(0);
 });
+
+test('a subordinate database is searched with the main one', async () => {
+  const subordinates = [
+    { suffix: GROUPS, ldif: `dn: ${GROUPS}\nobjectClass: organizationalUnit\nou: groups\n\n${ldif}` },
+  ];
+  const glued = await startSlapd({ syncprov: true, subordinates });
+  onTestFinished(() => glued.close());
+  expect(await withClient(glued.url, glued.service, (c) => dnsOf(c, SUFFIX, '(cn=mixed)'))).toEqual([
+    `cn=mixed,${GROUPS}`,
+  ]);
+});

@@ -76,9 +76,9 @@ const BASE_ENTRIES = {
 };
 
 /** Puts before `ldif` those of the suffix, `ou=people`, `ou=groups` and the service account that it lacks. */
-export function withBaseEntries(ldif: Buffer): Buffer {
+export function withBaseEntries(ldif: Buffer, except: string[] = []): Buffer {
   const lacking = Object.entries(BASE_ENTRIES)
-    .filter(([dn]) => !ldif.includes(`dn: ${dn}\n`))
+    .filter(([dn]) => !except.includes(dn) && !ldif.includes(`dn: ${dn}\n`))
     .map(([dn, attributes]) => `dn: ${dn}\n${attributes}\n\n`);
   const version = /^\s*version: 1\n/.exec(ldif.toString('latin1', 0, 64))?.[0] ?? '';
   return Buffer.concat([Buffer.from(lacking.join('')), ldif.subarray(version.length), Buffer.from('\n')]);

@@ -54,6 +54,8 @@ export interface SlapdOptions {
   config?: string;
   /** Further naming contexts, under the same access rules. `ldif` includes the suffix entry. */
   databases?: { suffix: string; ldif: string; config?: string }[];
+  /** Databases glued under the main one. They have no overlays, so they send no events. `ldif` includes the suffix. */
+  subordinates?: { suffix: string; ldif: string }[];
   /** slapd's `-d`, for `output()`. Default `none`, which is errors only; `stats` logs each operation. */
   logLevel?: string;
 }
@@ -64,8 +66,11 @@ export async function startSlapd(options: SlapdOptions = {}): Promise<TestDirect
   const scratch = scratchFolder('slapd');
   const tls = options.tls === true ? await createCertificates(scratch.path) : options.tls || undefined;
   const ldif = options.ldifFile ? readFileSync(options.ldifFile) : Buffer.from(options.ldif ?? '');
+  const subordinates = (options.subordinates ?? []).map((database) => ({ ...database, isSubordinate: true }));
+  const gluedSuffixes = subordinates.map(({ suffix }) => suffix);
   const databases = [
-    { suffix: SUFFIX, ldif: withBaseEntries(ldif), config: options.config },
+    ...subordinates,
+    { suffix: SUFFIX, ldif: withBaseEntries(ldif, gluedSuffixes), config: options.config },
     ...(options.databases ?? []),
   ].map((database, index) => ({ ...database, folder: join(scratch.path, `db${index}`) }));
 
@@ -83,10 +88,23 @@ export async function startSlapd(options: SlapdOptions = {}): Promise<TestDirect
 
   for (const { folder } of databases) mkdirSync(folder);
   const stamping = options.syncprov ? ['-w', '-S', String(options.serverId ?? 0)] : [];
-  for (const { suffix, ldif, folder } of databases.slice(options.empty ? 1 : 0)) {
+  for (const { suffix, ldif, folder } of databases) {
+    if (options.empty && suffix === SUFFIX) continue;
     const file = join(scratch.path, 'load.ldif');
     writeFileSync(file, ldif);
-    const args = ['-T', 'add', '-q', '-f', configFile, '-b', suffix, '-l', file, ...stamping];
+    const args = [
+      '-T',
+      'add',
+      '-q',
+      '-g',
+      '-f',
+      configFile,
+      '-b',
+      suffix,
+      '-l',
+      file,
+      ...(gluedSuffixes.includes(suffix) ? [] : stamping),
+    ];
     // slapadd 2.5 now and then aborts with a double free. Bad input ends it with 1 instead, and is not tried again.
     for (let triesLeft = 2; ; triesLeft--) {
       const { code, stderr } = await run(slapd.program, args, { env: slapd.env });
@@ -146,7 +164,14 @@ function globalSection(options: SlapdOptions) {
   ];
 }
 
-function databaseSection(database: { suffix: string; folder: string; config?: string }, options: SlapdOptions) {
+interface Database {
+  suffix: string;
+  folder: string;
+  config?: string;
+  isSubordinate?: boolean;
+}
+
+function databaseSection(database: Database, options: SlapdOptions) {
   const { serviceAccess = 'write', serviceLimits = 'size=unlimited time=unlimited' } = options;
   return [
     'database mdb',
@@ -161,7 +186,7 @@ function databaseSection(database: { suffix: string; folder: string; config?: st
     `access to dn.base="${SERVICE.dn}" attrs=userPassword by anonymous auth by * break`,
     serviceAccess !== 'rules' && `access to * by dn.exact="${SERVICE.dn}" ${serviceAccess} by * break`,
     ...(options.access ?? DEFAULT_ACCESS).map((rule) => `access ${rule.replace(/^access /, '')}`),
-    ...overlaysOf(options).map((name) => `overlay ${name}`),
+    ...(database.isSubordinate ? ['subordinate'] : overlaysOf(options).map((name) => `overlay ${name}`)),
     database.config,
   ];
 }
