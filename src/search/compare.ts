@@ -10,6 +10,7 @@ import type { MemberAttribute } from '../groups/vocabulary.ts';
 import { probeEntry } from '../ldap/channel.ts';
 import type { ClientOperation, Handler } from '../ldap/operation.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import { normalizeTime } from '../ldap/schema/generalized-time.ts';
 import { type Control, ControlOid } from '../ldap/wire/controls.ts';
 import { type Message, Op } from '../ldap/wire/message.ts';
 import { type CompareRequest, decodeCompareRequest } from '../ldap/wire/requests.ts';
@@ -17,6 +18,7 @@ import { encodeResult, resultCodeOf } from '../ldap/wire/responses.ts';
 import { isAlternativeDn, withoutExtendedPart } from './values/dn-matching.ts';
 import { addsTo, depthOf, MemberAssertion } from './values/member-assertion.ts';
 import type { Answer, MemberView, ViewContext } from './values/member-view.ts';
+import { changeTimeOf, hasComputedTime, isTimestamp } from './values/timestamps.ts';
 
 type ViewOf = (operation: ClientOperation, graph: GroupGraph) => Promise<MemberView>;
 
@@ -38,11 +40,14 @@ export function compareHandler(
     return assertion?.type === 'native' ? undefined : handler(graphs.current(), (each) => each.onMemberOf(type));
   }
   const attribute = model.memberAttributeOf(request.attribute);
-  if (!attribute) return undefined;
+  if (!attribute && !isTimestamp(request.attribute, model.schema)) return undefined;
   const key = model.schema.dnKey(request.dn);
   if (key === undefined ? !isAlternativeDn(request.dn) : !model.mayBeGroup(key)) return undefined;
   const graph = graphs.current();
   const vertex = key === undefined ? graph.vertexNamedBy(request.dn) : graph.vertexAt(key);
+  if (!attribute) {
+    return vertex && hasComputedTime(vertex, options) ? handler(graph, (each) => each.onTimestamp(vertex)) : undefined;
+  }
   const isUnmet = key !== undefined && graphs.identify(graph, key) === undefined;
   if (!isUnmet && !(vertex && isComputed(graph, vertex, attribute, options.nestedMemberFilter))) return undefined;
   return handler(graph, (each) => each.onMember(attribute));
@@ -97,7 +102,7 @@ class ComputedCompare {
     const isNested = view.options.nestedMemberFilter;
     const { dn, value } = this.#request;
     const key = graph.schema.dnKey(dn);
-    if (key !== undefined) await viewer.resolve(() => view.identify(key, dn));
+    if (key !== undefined) await viewer.resolve(() => view.identifyAsserted(key, dn));
     const group = key === undefined ? graph.vertexNamedBy(dn) : graph.vertexAt(key);
     if (!group || !isComputed(graph, group, attribute, isNested)) {
       return this.#operation.pass(await this.#operation.forward());
@@ -117,6 +122,19 @@ class ComputedCompare {
       await this.#requireEntry();
     }
     this.#answer(answer, group, depthOf(group, isNested));
+  }
+
+  /** The time shown is the later of the stored one and that of the last change to the members. */
+  async onTimestamp(vertex: Vertex): Promise<void> {
+    const { dn, attribute, value } = this.#request;
+    const stored = await this.#operation.forward();
+    const [asserted, computed] = [normalizeTime(value.toString()), changeTimeOf(vertex, this.#view)];
+    const isAnswered =
+      resultCodeOf(stored) === ResultCode.compareTrue || resultCodeOf(stored) === ResultCode.compareFalse;
+    if (!isAnswered || asserted === undefined || asserted > computed) return this.#operation.pass(stored);
+    const noLater = { type: 'lessOrEqual', attribute, value } as const;
+    const probe = asserted === computed && (await probeEntry(this.#operation, dn, noLater, this.#controls));
+    this.#answer(probe && probe.entries.length > 0 ? 'yes' : 'no', vertex, 'direct');
   }
 
   #computedAnswer(vertex: Vertex, attribute: MemberAttribute, value: string, isNested: boolean): OrUnknown<Answer> {

@@ -7,7 +7,6 @@ import type { ClientOperation, Handler } from '../ldap/operation.ts';
 import { type Control, ControlOid, findControl } from '../ldap/wire/controls.ts';
 import { type Message, Op } from '../ldap/wire/message.ts';
 import { decodeSearchRequest, type SearchRequest } from '../ldap/wire/requests.ts';
-import { refuseComputedAssertion } from './assertion.ts';
 import { compareHandler } from './compare.ts';
 import { relayAmended, rootDseAmendments, subschemaAmendments } from './descriptions.ts';
 import { HiddenGroupsWarning } from './hidden-groups-warning.ts';
@@ -18,6 +17,7 @@ import { planOf } from './plan/plan.ts';
 import { ComputedSearch } from './run/computed-search.ts';
 import { Cursors, hasOwnCookie } from './run/cursors.ts';
 import { relayDecorated, relayUntilComputed } from './run/relayed-search.ts';
+import { refuseStoredValueControls } from './stored-value-controls.ts';
 import { Triage } from './triage.ts';
 import { Decorator } from './values/decorator.ts';
 import { MemberView, type ViewContext } from './values/member-view.ts';
@@ -54,7 +54,7 @@ export class Reads {
     if (findControl(controls, ControlOid.realAttributesOnly)) {
       return model.capabilities.controls.has(ControlOid.realAttributesOnly) ? undefined : relayStored;
     }
-    if (controls.length > 0) refuseComputedAssertion(request, model, graph, options);
+    if (controls.length > 0) refuseStoredValueControls(request, model, graph, options);
     switch (need) {
       case undefined:
         return compareHandler(request, model, this.#context, (operation, graph) =>

@@ -34,6 +34,7 @@ export async function readAsService(
     current: () => graph,
     identify: (_: GroupGraph, key: DnKey) => graph.dnTable.find(key),
     meet: async () => [],
+    refresh: async () => {},
   };
   const view = new MemberView(graph, viewer, { options, graphs });
   const condition = await viewer.resolve(() => conditionOf(filter, view));

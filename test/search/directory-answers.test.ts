@@ -106,6 +106,7 @@ test('substrings are Undefined where the directory has none, until member-of-sub
   expect(await found(on, `(!${apps})`)).toEqual(['ann', 'app', 'bob', 'dee', 'fay']);
   expect(await found(on, '(!(memberOf=cn=app-*))')).toEqual(['ann', 'app', 'bob', 'dee']);
   expect(await found(on, '(!(memberOf=cn=bro*))')).toEqual([]);
+  expect(await resultOf(found(on, `(|${apps.repeat(101)})`))).toBe(11);
   const app = await site.client({ groups: { memberOfSubstrings: true } }, login('app'));
   expect([await found(app, apps), await found(app, `(!${apps})`)]).toEqual([[], []]);
 });

@@ -118,6 +118,8 @@ test("a computed group's modifyTimestamp moves with its members, in values and f
   await eventually(() => formatTime(new Date(Date.now() - 2000)) >= loaded);
   const before = await timeOf('porch');
   expect(await groups(client, `(&(cn=porch)(modifyTimestamp=${before}))`)).toEqual(['porch']);
+  const compare = (time: string) => client.compare(group('porch'), 'modifyTimestamp', time);
+  expect([await compare(before), await compare(LONG_AGO)]).toEqual([true, false]);
   const since = `(&(cn=porch)(modifyTimestamp>=${before})(!(modifyTimestamp=${before})))`;
   expect(await dnsOf(client, SUFFIX, since)).toEqual([]);
   await client.modify(person('bob'), change('add', 'l', 'porch'));

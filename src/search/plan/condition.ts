@@ -11,23 +11,35 @@ import { findsOnlyAccounts, timestampCondition } from './timestamp-terms.ts';
 
 /** Each is tested on every entry. An OR of groups is one, however many they are. */
 const MAX_LITERALS = 1000;
+/** Substring, time and `<GUID=...>` terms each take a pass over all groups or entries, during which other clients wait. */
+const MAX_PASSES = 100;
 
 /** A client's filter as that client may have it answered. */
 export function conditionOf(filter: Filter, view: MemberView): OrUnknown<Condition> {
   const { model, schema } = view.graph;
   let memberTerms: MemberTerms | undefined;
+  let isForAccounts: boolean | undefined;
+  let passes = 0;
+  const countPass = (): void => {
+    if (++passes > MAX_PASSES) throw tooMany(`${MAX_PASSES} substring, time or GUID terms on computed attributes`);
+  };
   const translate = (item: FilterItem, isNegated: boolean): OrUnknown<Condition> | undefined => {
     if (item.attribute === undefined) return undefined;
     const type = model.memberOf.named(item.attribute);
+    if (type && (item.type === 'substrings' || isGuidTerm(item))) countPass();
     if (type) return memberOfCondition(item, type, isNegated, view);
     if (item.attribute.includes(';')) return undefined;
     const attribute = model.memberAttributeOf(item.attribute);
     if (attribute) {
+      if (item.type === 'substrings') countPass();
       memberTerms ??= new MemberTerms(view);
       return memberTerms.conditionOf(item, attribute, isNegated);
     }
-    const mayBeComputed = isTimestamp(item.attribute, schema) && !findsOnlyAccounts(filter, schema);
-    return mayBeComputed ? timestampCondition(item, isNegated, view) : undefined;
+    if (!isTimestamp(item.attribute, schema)) return undefined;
+    isForAccounts ??= findsOnlyAccounts(filter, schema);
+    if (isForAccounts) return undefined;
+    countPass();
+    return timestampCondition(item, isNegated, view);
   };
   // The remaining items are translated too, so that all their groups are probed together.
   let isKnown = true;
@@ -39,7 +51,15 @@ export function conditionOf(filter: Filter, view: MemberView): OrUnknown<Conditi
   if (!isKnown) return UNKNOWN;
   const joined = joinTerms(condition);
   if (leavesOf(joined).filter(({ type }) => type === 'literal').length > MAX_LITERALS) {
-    throw new LdapError(ResultCode.adminLimitExceeded, `the filter has over ${MAX_LITERALS} separate group terms`);
+    throw tooMany(`${MAX_LITERALS} separate group terms`);
   }
   return joined;
+}
+
+function isGuidTerm(item: FilterItem): boolean {
+  return 'value' in item && item.value[0] === 0x3c && /^<GUID=/i.test(item.value.toString());
+}
+
+function tooMany(terms: string): LdapError {
+  return new LdapError(ResultCode.adminLimitExceeded, `the filter has over ${terms}`);
 }

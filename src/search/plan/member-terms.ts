@@ -1,5 +1,5 @@
 import { type OrUnknown, UNKNOWN } from '../../access/access.ts';
-import type { Vertex } from '../../groups/graph/vertex.ts';
+import { computes, type Vertex } from '../../groups/graph/vertex.ts';
 import { dnAssertionOf } from '../../groups/member-of.ts';
 import type { MemberAttribute } from '../../groups/vocabulary.ts';
 import { equality, type FilterItem } from '../../ldap/filter/filter.ts';
@@ -30,7 +30,7 @@ export class MemberTerms {
     const isNested = options.nestedMemberFilter || Boolean(exact?.inChain);
     const real = exact?.inChain && !graph.capabilities.hasInChainRule ? equality(attribute, exact.value) : item;
     let computed: OrUnknown<Condition> = isNegated;
-    if (isNested || graph.topology.computed.size > 0) {
+    if (isNested || this.#isComputedAnywhere(attribute)) {
       computed = exact
         ? this.#equality(attribute, exact.value.toString(), isNested, isNegated)
         : this.#inexact(item, attribute, isNested, isNegated);
@@ -40,6 +40,14 @@ export class MemberTerms {
     if (computed === isNegated && storedCount === !isNegated && real === item) return undefined;
     const stored = allOf<Literal | RealTerm>([storedCount, realTerm(real, isNegated)], isNegated);
     return anyOf([computed, stored], isNegated);
+  }
+
+  #isComputedAnywhere(attribute: MemberAttribute): boolean {
+    const isComputed = this.#once(`computed ${attribute}`, () => {
+      for (const vertex of this.#view.graph.topology.computed) if (computes(vertex, attribute, false)) return true;
+      return false;
+    });
+    return isComputed === true;
   }
 
   #equality(attribute: MemberAttribute, value: string, isNested: boolean, isNegated: boolean): OrUnknown<Condition> {

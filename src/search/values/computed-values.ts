@@ -48,7 +48,7 @@ export class ComputedValues {
   /** The group at this DN, if any of its wanted attributes may differ from what is stored. */
   groupAt(dnId: DnId): Vertex | undefined {
     const vertex = this.#wanted.ofGroups ? this.#view.graph.vertexOf(dnId) : undefined;
-    return vertex && hasComputedTime(vertex, this.#view) ? vertex : undefined;
+    return vertex && hasComputedTime(vertex, this.#view.options) ? vertex : undefined;
   }
 
   mayChange(dnId: DnId): boolean {

@@ -81,7 +81,7 @@ export class Dereference {
 
   /** The request's controls without what the directory does not know. The same array if it knows all. */
   controlsToSend(controls: readonly Control[]): readonly Control[] {
-    const known = this.#specs.filter(({ type }) => type?.isNative !== false);
+    const known = this.#specs.filter(({ type }) => !type || (type.isNative && !type.holdsText));
     const isWhole = known.every(({ attributes, stored }) => stored.length === attributes.length);
     if (isWhole && known.length === this.#specs.length) return controls;
     const specs = known.map(({ attribute, stored }) => ({

@@ -10,12 +10,6 @@ export function isAlternativeDn(text: string): boolean {
  * also spaces around the separators.
  */
 export function dnSubstringsTest({ initial, any, final }: SubstringsItem): (dn: string) => boolean {
-  const fold = (text: string | Buffer = ''): string =>
-    text
-      .toString()
-      .toLowerCase()
-      .replace(/ +/g, ' ')
-      .replace(/ ?([,=+]) ?/g, '$1');
   const [start, middle, end] = [fold(initial), any.map((part) => fold(part)), fold(final)];
   return (dn) => {
     const value = fold(dn);
@@ -28,6 +22,11 @@ export function dnSubstringsTest({ initial, any, final }: SubstringsItem): (dn: 
     }
     return value.length - end.length >= at && value.endsWith(end);
   };
+}
+
+function fold(text: string | Buffer = ''): string {
+  const lower = text.toString().toLowerCase();
+  return lower.includes(' ') ? lower.replace(/ +/g, ' ').replace(/ ?([,=+]) ?/g, '$1') : lower;
 }
 
 /** With the extended DN control, Active Directory puts `<GUID=...>;<SID=...>;` before each DN. */

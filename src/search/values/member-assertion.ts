@@ -39,8 +39,8 @@ export class MemberAssertion {
     if (!entry) return assertion([]);
     const key = graph.schema.dnKey(entry.dn);
     if (key === undefined) return undefined;
-    // This reads an entry that the graph has not met. Its result would follow a rename, which an assertion must not.
-    return view.identify(key, entry.dn) === UNKNOWN ? UNKNOWN : assertion([graph.dnTable.find(key)], key);
+    const dnId = view.identifyAsserted(key, entry.dn);
+    return dnId === UNKNOWN ? UNKNOWN : assertion([dnId], key);
   }
 
   readonly #view: MemberView;

@@ -14,7 +14,7 @@ import type { MemberOptions } from '../options.ts';
 import { DeferredReads, type EntryReads, entryReads } from './deferred-reads.ts';
 import { isAlternativeDn } from './dn-matching.ts';
 
-type Graphs = Pick<GraphSource, 'current' | 'identify' | 'meet'>;
+type Graphs = Pick<GraphSource, 'current' | 'identify' | 'meet' | 'refresh'>;
 
 export interface ViewContext {
   readonly options: MemberOptions;
@@ -25,6 +25,9 @@ export interface ViewContext {
 /** The answer to a membership question, or why there is none. Both of the latter are Undefined in a filter. */
 export type Answer = 'yes' | 'no' | 'hidden' | 'incomplete';
 
+/** A filter can name any number of missing entries. Past this many, the change feed is trusted to have brought them. */
+const MAX_ASSERTED_READS = 100;
+
 /** Memberships as one client may know them, for the length of one operation. */
 export class MemberView {
   readonly graph: GroupGraph;
@@ -33,6 +36,7 @@ export class MemberView {
   readonly options: MemberOptions;
   readonly #context: ViewContext;
   #met: DeferredReads<DnId | undefined> | undefined;
+  #asserted: Set<DnKey> | undefined;
   #reads: Map<string, EntryReads> | undefined;
 
   constructor(graph: GroupGraph, viewer: Viewer, context: ViewContext) {
@@ -44,12 +48,22 @@ export class MemberView {
   }
 
   /** The number of an entry that the directory has returned. One that the graph has not met is read first. */
-  identify(key: DnKey, dn: string = key): OrUnknown<DnId> {
+  identify(key: DnKey, dn: string): OrUnknown<DnId> {
     const { graph, graphs } = this;
     const known = graphs.identify(graph, key);
     if (known !== undefined) return known;
     this.#met ??= new DeferredReads(this.viewer, (dns) => graphs.meet(graph, dns));
     return this.#met.get(dn) ?? NO_DN_ID;
+  }
+
+  /** The number of a DN that the client has asserted. Unlike `identify`, it does not follow a rename. */
+  identifyAsserted(key: DnKey, dn: string): OrUnknown<DnId> {
+    if (this.graphs.identify(this.graph, key) === undefined) {
+      this.#asserted ??= new Set();
+      if (this.#asserted.size < MAX_ASSERTED_READS) this.#asserted.add(key);
+      if (this.#asserted.has(key) && this.identify(key, dn) === UNKNOWN) return UNKNOWN;
+    }
+    return this.graph.dnTable.find(key);
   }
 
   /** Reads an entry as the client. Undefined if it is missing or hidden. */

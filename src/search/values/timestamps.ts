@@ -1,6 +1,7 @@
 import type { Vertex } from '../../groups/graph/vertex.ts';
 import { formatTime } from '../../ldap/schema/generalized-time.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
+import type { MemberOptions } from '../options.ts';
 import type { MemberView } from './member-view.ts';
 
 /** The attributes by which clients tell that an entry has changed. The second is Active Directory's. */
@@ -11,7 +12,7 @@ export function isTimestamp(description: string, schema: Schema): boolean {
 }
 
 /** Whether the group's shown members can change without a change to its own entry. */
-export function hasComputedTime({ group }: Vertex, { options }: MemberView): boolean {
+export function hasComputedTime({ group }: Vertex, options: MemberOptions): boolean {
   return options.nestedMemberValues || group.computedAttributes.length > 0;
 }
 

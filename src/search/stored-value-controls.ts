@@ -4,18 +4,36 @@ import type { GroupModel } from '../groups/model.ts';
 import { type FilterItem, itemsOf } from '../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import { BerReader } from '../ldap/wire/ber.ts';
-import { ControlOid, findControl } from '../ldap/wire/controls.ts';
+import { ControlOid, controlFields, findControl } from '../ldap/wire/controls.ts';
 import { readFilter } from '../ldap/wire/filter-ber.ts';
 import type { Message } from '../ldap/wire/message.ts';
 import type { MemberOptions } from './options.ts';
+import { cannotApply } from './values/dereference.ts';
 import { addsTo } from './values/member-assertion.ts';
 import { isTimestamp } from './values/timestamps.ts';
 
 /**
- * Refuses a search or Compare whose assertion control (RFC 4528) has a computed term, critical or not: the directory
- * would judge it by stored values. `graph` is undefined while it cannot be trusted.
+ * Refuses a search or Compare with a control that the directory would apply to stored values in place of computed ones.
+ * `graph` is undefined while it cannot be trusted.
  */
-export function refuseComputedAssertion(
+export function refuseStoredValueControls(
+  request: Message,
+  model: GroupModel,
+  graph: GroupGraph | undefined,
+  options: MemberOptions,
+): void {
+  refuseComputedAssertion(request, model, graph, options);
+  // Active Directory's attribute-scoped query searches the entries that an attribute of the base names.
+  const scoped = findControl(request.controls, ControlOid.attributeScopedQuery);
+  if (!scoped?.critical || !scoped.value) return;
+  const vertex = graph?.vertexAt(model.schema.dnKey(request.fields().string()));
+  if (!vertex || (vertex.urls.length === 0 && !vertex.target)) return;
+  const attribute = model.memberAttributeOf(controlFields(scoped).string());
+  if (attribute) throw cannotApply(scoped, attribute);
+}
+
+/** An assertion (RFC 4528) guards the operation, so it is refused even if it is not critical. */
+function refuseComputedAssertion(
   request: Message,
   model: GroupModel,
   graph: GroupGraph | undefined,
