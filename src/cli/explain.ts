@@ -1,10 +1,10 @@
 import { Command } from 'commander';
 import { loadSettings } from '../config/load.ts';
-import { explainMembership, membershipSteps } from '../groups/explain.ts';
+import { explainMembership, membershipSteps, unknownGroups } from '../groups/explain.ts';
 import type { GroupGraph } from '../groups/graph/graph.ts';
 import { withDirectory } from './directory.ts';
 import { diagramLines, explanationDiagramLines } from './explain/mermaid.ts';
-import { explanationLines, treeLines } from './explain/text.ts';
+import { explanationLines, treeLines, unknownLines } from './explain/text.ts';
 import { type FoundEntry, findEntry, findGroupDn } from './lookup.ts';
 import { type ConfigOptions, configOption, examples, formatOption } from './options.ts';
 import { printable, printJson, printLines } from './output.ts';
@@ -20,7 +20,7 @@ export function explainCommand(): Command {
   return new Command('explain')
     .summary('show why an entry is in a group, or why not')
     .description(
-      'Shows why an entry is in a group, or why not. Without a group, shows the tree of all its groups. ' +
+      'Shows why an entry is in a group, why not, or why that is not known. Without a group, shows the tree of all its groups. ' +
         'Reads the directory as the service account, and needs no running proxy.',
     )
     .argument('<entry>', 'a DN, a filter such as uid=ann, or a name')
@@ -50,8 +50,11 @@ async function explain(entryText: string, groupText: string | undefined, { confi
 
 function printAllGroups(graph: GroupGraph, { dn, exists }: FoundEntry, format: Format): void {
   const steps = membershipSteps(graph, dn);
-  if (format === 'json') printJson({ entry: dn, groups: [...new Set(steps.map(({ group }) => group))], steps, exists });
-  else printLines(format === 'text' ? treeLines(dn, steps) : diagramLines(dn, steps));
+  const unknown = unknownGroups(graph, dn);
+  const groups = [...new Set(steps.map(({ group }) => group))];
+  if (format === 'json') printJson({ entry: dn, groups, ...(unknown.length > 0 && { unknown }), steps, exists });
+  else if (format === 'text') printLines([...treeLines(dn, steps), ...unknownLines(unknown)]);
+  else printLines(diagramLines(dn, steps, unknown));
 }
 
 function printOneGroup(graph: GroupGraph, { dn, exists }: FoundEntry, groupDn: string, format: Format): void {

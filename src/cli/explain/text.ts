@@ -1,19 +1,24 @@
-import type { Explanation, Step } from '../../groups/explain.ts';
+import { type Explanation, isNesting, type Step } from '../../groups/explain.ts';
 import { counted } from '../output.ts';
 
 /** Deeper groups are numbered, since indenting a chain takes the square of its length. */
 const DEEPEST_INDENT = 12;
+const LISTED_UNKNOWN = 20;
 
-export function reasonOf({ via, url }: Step): string {
+export function reasonOf({ via, url, attribute }: Step): string {
   switch (via) {
     case 'member':
-      return 'stored member';
+      return attribute ? `listed in ${attribute}` : 'stored member';
     case 'memberUid':
       return 'listed in memberUid';
+    case 'primary':
+      return 'primary group';
     case 'url':
       return `matches ${url}`;
     case 'nested':
-      return 'nested';
+      return attribute ? `nested by ${attribute}` : 'nested';
+    case 'selected':
+      return `nested, since the group matches ${url}`;
     case 'target':
       return 'mirrored';
   }
@@ -23,9 +28,21 @@ function describe(step: Step): string {
   return `${step.group}  [${step.kind}: ${reasonOf(step)}]`;
 }
 
-export function explanationLines({ entry, group, isMember, path, reasons }: Explanation): string[] {
-  if (!isMember) return [`${entry} is not a member of ${group}:`, ...reasons.map((reason) => `  - ${reason}`)];
+export function explanationLines({ entry, group, membership, path, reasons }: Explanation): string[] {
+  const listed = reasons.map((reason) => `  - ${reason}`);
+  if (membership === 'no') return [`${entry} is not a member of ${group}:`, ...listed];
+  if (membership === 'unknown') return [`It is not known whether ${entry} is a member of ${group}:`, ...listed];
   return [`${entry} is a member of ${group}:`, ...path.map((step) => `  → ${describe(step)}`)];
+}
+
+export function unknownLines(groups: readonly string[]): string[] {
+  if (groups.length === 0) return [];
+  const more = groups.length - LISTED_UNKNOWN;
+  return [
+    `It is not known whether it is in ${counted(groups.length, 'incomplete group')}; name one to see why:`,
+    ...groups.slice(0, LISTED_UNKNOWN).map((group) => `  ? ${group}`),
+    ...(more > 0 ? [`  and ${more} more`] : []),
+  ];
 }
 
 interface Branch {
@@ -42,7 +59,7 @@ export function* treeLines(entry: string, steps: readonly Step[]): Iterable<stri
   const onward = new Map<string | undefined, Step[]>();
   for (const step of steps) {
     if (!shortest.has(step.group)) shortest.set(step.group, step);
-    const from = step.via === 'nested' || step.via === 'target' ? step.from : undefined;
+    const from = isNesting(step) ? step.from : undefined;
     const siblings = onward.get(from) ?? [];
     siblings.push(step);
     onward.set(from, siblings);
