@@ -1,0 +1,42 @@
+import { type Step, stepsInto, stepsOutOf } from '../../groups/explain.ts';
+import type { ShownStep } from '../api.ts';
+import type { Reader } from './reader.ts';
+import type { VisibleGroups } from './visible-groups.ts';
+
+const MAX_GROUPS = 200;
+const READ_AT_ONCE = 100;
+
+export interface Nesting {
+  /** The group that the walk began at comes first. */
+  readonly groups: readonly string[];
+  readonly steps: readonly ShownStep[];
+  readonly hasMore: boolean;
+}
+
+/** The groups that a loaded group nests, or that nest it, nearest first. The walk stops at what is hidden. */
+export async function visibleNesting(
+  { graph }: Reader,
+  visible: VisibleGroups,
+  dn: string,
+  direction: 'inner' | 'outer',
+): Promise<Nesting> {
+  const groups = new Set([dn]);
+  const steps: ShownStep[] = [];
+  const farEndOf = (step: Step): string => (direction === 'inner' ? step.from : step.group);
+  for (const group of groups) {
+    const next = direction === 'inner' ? stepsInto(graph, group) : stepsOutOf(graph, group);
+    for (let at = 0; at < next.length; at += READ_AT_ONCE) {
+      const batch = next.slice(at, at + READ_AT_ONCE);
+      await visible.load(batch.map(farEndOf));
+      for (const step of batch) {
+        const shown = visible.showNesting(step);
+        if (!shown) continue;
+        if (groups.size > MAX_GROUPS && !groups.has(farEndOf(step)))
+          return { groups: [...groups], steps, hasMore: true };
+        groups.add(farEndOf(step));
+        steps.push(shown);
+      }
+    }
+  }
+  return { groups: [...groups], steps, hasMore: false };
+}

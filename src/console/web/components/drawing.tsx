@@ -1,0 +1,129 @@
+import type { ComponentChildren } from 'preact';
+import { useEffect, useMemo, useRef, useState } from 'preact/hooks';
+import type { EntrySummary, ShownStep } from '../../api.ts';
+import { counted, labelFor, number } from '../words.ts';
+import { ICONS, lookOf } from './basics.tsx';
+import { type Diagram, NODE_HEIGHT, type PlacedEdge, type PlacedNode, place } from './layout.ts';
+
+/** How many groups are drawn at first, and after each request for more. */
+const LIMITS = [12, 40, 120];
+/** A drawing that is too wide shrinks to this share of its size, and then scrolls. */
+const SMALLEST_SCALE = 0.8;
+
+interface DrawingProps extends Diagram {
+  readonly label: string;
+  /** There are more groups than were given. */
+  readonly hasMore?: boolean;
+  hrefOf(entry: EntrySummary): string;
+}
+
+/** Entries as boxes, with an arrow from each to the groups that hold it. */
+export function Drawing({ label, hasMore, hrefOf, ...diagram }: DrawingProps): ComponentChildren {
+  const { centre, groups, steps, path } = diagram;
+  const [level, setLevel] = useState(0);
+  const limit = LIMITS[level] as number;
+  const { width, height, nodes, edges, omittedEdges } = useMemo(
+    () => place(diagram, limit),
+    // Choosing a path must not move the boxes while all of them are drawn.
+    [steps, limit, groups.length > limit && path.at(-1)?.group],
+  );
+  const frame = useRef<HTMLElement>(null);
+  useEffect(() => {
+    const box = frame.current?.querySelector('.centre')?.getBoundingClientRect();
+    const view = frame.current?.getBoundingClientRect();
+    if (box && view)
+      frame.current?.scrollBy(Math.max(0, box.right - view.right + 60), box.top - view.top - view.height / 2);
+  }, [nodes]);
+  const isOnPath = (step: ShownStep): boolean =>
+    path.some(({ from, group }) => from === step.from && group === step.group);
+  const chosen = edges.filter((edge) => edge.steps.some(isOnPath));
+  const omitted = groups.filter(({ dn }) => !nodes.some(({ entry }) => entry.dn === dn)).length;
+  return (
+    <>
+      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: a keyboard must be able to scroll it */}
+      <section class="drawing" aria-label={label} tabIndex={0} ref={frame}>
+        {/* biome-ignore lint/a11y/noSvgWithoutTitle: the section names it, and a title would pop up everywhere */}
+        <svg
+          viewBox={`0 0 ${width} ${height}`}
+          style={{ minWidth: `${width * SMALLEST_SCALE}px`, maxWidth: `${width}px` }}
+        >
+          {['arrow', 'chosen-arrow'].map((id) => (
+            <marker
+              key={id}
+              id={id}
+              viewBox="0 0 8 8"
+              refX="8"
+              refY="4"
+              markerWidth="8"
+              markerHeight="8"
+              markerUnits="userSpaceOnUse"
+              orient="auto"
+            >
+              <path d="M0 0 8 4 0 8Z" />
+            </marker>
+          ))}
+          {[...edges.filter((edge) => !chosen.includes(edge)), ...chosen].map((edge) => (
+            <Edge key={edge.path} edge={edge} isChosen={chosen.includes(edge)} />
+          ))}
+          {nodes.map((node) => (
+            <Node
+              key={node.entry.dn}
+              node={node}
+              href={hrefOf(node.entry)}
+              state={
+                node.entry.dn === centre.dn
+                  ? 'centre'
+                  : path.some(({ group }) => group === node.entry.dn)
+                    ? 'chosen'
+                    : ''
+              }
+            />
+          ))}
+        </svg>
+      </section>
+      {(omitted > 0 || omittedEdges > 0 || hasMore) && (
+        <footer>
+          The nearest {number(groups.length - omitted)} of {hasMore && 'more than '}
+          {counted(groups.length, 'group')} are drawn{omittedEdges > 0 && `, without ${counted(omittedEdges, 'arrow')}`}
+          .
+          {omitted > 0 && level + 1 < LIMITS.length && (
+            <button type="button" onClick={() => setLevel(level + 1)}>
+              Draw more
+            </button>
+          )}
+        </footer>
+      )}
+    </>
+  );
+}
+
+function Edge({ edge, isChosen }: { edge: PlacedEdge; isChosen: boolean }): ComponentChildren {
+  const { x, y, width, text, path, steps } = edge;
+  const isLoose = steps.every(({ via }) => via === 'tested' || via === 'hidden');
+  return (
+    <g class={`edge ${isChosen ? 'chosen' : ''} ${isLoose ? 'loose' : ''}`}>
+      <title>{steps.map((step) => step.url ?? labelFor(step)).join('\n')}</title>
+      <path d={path} marker-end={`url(#${isChosen ? 'chosen-arrow' : 'arrow'})`} />
+      <rect x={x - width / 2} y={y - 10} width={width} height="20" rx="10" />
+      <text x={x} y={y}>
+        {text}
+      </text>
+    </g>
+  );
+}
+
+function Node({ node, href, state }: { node: PlacedNode; href: string; state: string }): ComponentChildren {
+  const { x, y, width, text, entry } = node;
+  return (
+    <a class={`node ${lookOf(entry)} ${state}`} href={href} aria-label={entry.name}>
+      <title>{entry.dn}</title>
+      <g transform={`translate(${x - width / 2} ${y - NODE_HEIGHT / 2})`}>
+        <rect width={width} height={NODE_HEIGHT} rx={entry.isGroup ? 8 : NODE_HEIGHT / 2} />
+        <path d={ICONS[lookOf(entry)]} transform="translate(11 9) scale(.75)" />
+        <text x="36" y={NODE_HEIGHT / 2}>
+          {text}
+        </text>
+      </g>
+    </a>
+  );
+}

@@ -1,0 +1,162 @@
+import { Graph, layout, type Point } from '@dagrejs/dagre';
+import type { EntrySummary, ShownStep } from '../../api.ts';
+import { labelFor, shortened } from '../words.ts';
+
+export const NODE_HEIGHT = 36;
+/** Room for the icon and the margins. */
+const NODE_PADDING = 50;
+const LABEL_HEIGHT = 20;
+const ARROW_LENGTH = 8;
+const LONGEST_NAME = 22;
+const LONGEST_LABEL = 32;
+/** Layout takes more than linear time in edges, and a dense graph cannot be read anyway. */
+const EDGES_PER_NODE = 3;
+
+interface Box extends Point {
+  readonly text: string;
+  readonly width: number;
+}
+
+export interface PlacedNode extends Box {
+  readonly entry: EntrySummary;
+}
+
+export interface PlacedEdge extends Box {
+  /** All that join the same two entries. */
+  readonly steps: readonly ShownStep[];
+  readonly path: string;
+}
+
+export interface Placed {
+  readonly width: number;
+  readonly height: number;
+  readonly nodes: readonly PlacedNode[];
+  readonly edges: readonly PlacedEdge[];
+  readonly omittedEdges: number;
+}
+
+export interface Diagram {
+  readonly centre: EntrySummary;
+  readonly groups: readonly EntrySummary[];
+  readonly steps: readonly ShownStep[];
+  /** Drawn whatever else is left out. */
+  readonly path: readonly ShownStep[];
+}
+
+/** Lays out the `limit` groups that are nearest to the centre. */
+export function place({ centre, groups, steps, path }: Diagram, limit: number): Placed {
+  const entries = new Map([...groups, centre].map((entry) => [entry.dn, entry]));
+  const { drawn, firstSteps } = nearest(centre.dn, steps, path, limit);
+  const ids = new Map([...drawn].map((dn, index) => [dn, String(index)]));
+  const pairs = new Map<string, ShownStep[]>();
+  const pairOf = ({ from, group }: ShownStep): string => `${ids.get(from)} ${ids.get(group)}`;
+  for (const step of firstSteps) pairs.set(pairOf(step), []);
+  for (const step of steps.filter(({ from, group }) => drawn.has(from) && drawn.has(group))) {
+    pairs.set(pairOf(step), [...(pairs.get(pairOf(step)) ?? []), step]);
+  }
+
+  const graph = new Graph().setGraph({
+    rankdir: 'LR',
+    nodesep: 14,
+    edgesep: 10,
+    ranksep: 76,
+    marginx: 16,
+    marginy: 16,
+  });
+  for (const [dn, id] of ids) {
+    const entry = entries.get(dn) ?? { dn, name: dn, isGroup: true };
+    const text = shortened(entry.name, LONGEST_NAME);
+    graph.setNode(id, { entry, text, width: widthOf(text, '600 13px') + NODE_PADDING, height: NODE_HEIGHT });
+  }
+  const kept = [...pairs].slice(0, EDGES_PER_NODE * drawn.size);
+  for (const [pair, joining] of kept) {
+    const [from, to] = pair.split(' ') as [string, string];
+    const text = shortened([...new Set(joining.map(labelFor))].join(', '), LONGEST_LABEL);
+    graph.setEdge(from, to, {
+      steps: joining,
+      text,
+      width: widthOf(text, '11px') + 14,
+      height: LABEL_HEIGHT,
+      labelpos: 'c',
+    });
+  }
+  layout(graph);
+  const { width = 0, height = 0 } = graph.graph();
+  const edges = graph.edges().map((id) => {
+    const edge = graph.edge(id);
+    return { ...edge, path: curveThrough(routeOf(edge, graph.node(id.v), graph.node(id.w))) };
+  });
+  return {
+    width,
+    height,
+    nodes: graph.nodes().map((id) => graph.node(id)),
+    edges,
+    omittedEdges: pairs.size - kept.length,
+  };
+}
+
+/** Breadth first, and both ways by turns, so that many inner groups do not crowd out the outer ones. */
+function nearest(
+  centre: string,
+  steps: readonly ShownStep[],
+  path: readonly ShownStep[],
+  limit: number,
+): { drawn: Set<string>; firstSteps: ShownStep[] } {
+  const walk = (near: 'from' | 'group', far: 'from' | 'group'): { dn: string; step: ShownStep }[] => {
+    const onward = new Map<string, ShownStep[]>();
+    for (const step of steps) onward.get(step[near])?.push(step) ?? onward.set(step[near], [step]);
+    const reached = new Map<string, ShownStep | undefined>([[centre, undefined]]);
+    for (const dn of reached.keys()) {
+      for (const step of onward.get(dn) ?? []) if (!reached.has(step[far])) reached.set(step[far], step);
+    }
+    return [...reached].flatMap(([dn, step]) => (step ? [{ dn, step }] : []));
+  };
+  const [outer, inner] = [walk('from', 'group'), walk('group', 'from')];
+  const drawn = new Set([centre, ...path.map(({ group }) => group)]);
+  const firstSteps = [...path];
+  for (let index = 0; index < Math.max(outer.length, inner.length); index++) {
+    for (const next of [outer[index], inner[index]]) {
+      if (!next || drawn.size > limit) continue;
+      drawn.add(next.dn);
+      firstSteps.push(next.step);
+    }
+  }
+  return { drawn, firstSteps };
+}
+
+const ruler = document.createElement('canvas').getContext('2d');
+
+function widthOf(text: string, font: string): number {
+  if (!ruler) return text.length * 8;
+  ruler.font = `${font} ${getComputedStyle(document.body).fontFamily}`;
+  return Math.ceil(ruler.measureText(text).width);
+}
+
+/** Leaves and enters a box at the middle of a side, and runs level under its label. */
+function routeOf(edge: Box & { points: readonly Point[] }, from: Box, to: Box): readonly Point[] {
+  if (from === to) return edge.points;
+  const half = to.x > from.x ? 0.5 : -0.5;
+  const between = edge.points.slice(1, -1).flatMap((point) => {
+    const isLabel = Math.abs(point.x - edge.x) < 1;
+    return isLabel ? [-half, half].map((side) => ({ x: point.x + side * edge.width, y: point.y })) : [point];
+  });
+  const end = to.x - half * to.width;
+  return [
+    { x: from.x + half * from.width, y: from.y },
+    ...between,
+    { x: end - half * 2 * ARROW_LENGTH, y: to.y },
+    { x: end, y: to.y },
+  ];
+}
+
+/** Level at every point. */
+function curveThrough(points: readonly Point[]): string {
+  return points
+    .map((to, index) => {
+      const from = points[index - 1];
+      if (!from) return `M${to.x} ${to.y}`;
+      const middle = (from.x + to.x) / 2;
+      return `C${middle} ${from.y} ${middle} ${to.y} ${to.x} ${to.y}`;
+    })
+    .join('');
+}

@@ -1,0 +1,79 @@
+import type { ShownStep, Via } from '../api.ts';
+
+const NUMBER = new Intl.NumberFormat('en');
+
+export function number(count: number): string {
+  return NUMBER.format(count);
+}
+
+export function counted(count: number, noun: string, plural = `${noun}s`): string {
+  return `${number(count)} ${count === 1 ? noun : plural}`;
+}
+
+export function duration(seconds: number): string {
+  const [size, unit] = (
+    [
+      [86_400, 'day'],
+      [3600, 'hour'],
+      [60, 'minute'],
+    ] as const
+  ).find(([each]) => seconds >= each) ?? [1, 'second'];
+  return counted(Math.floor(seconds / size), unit);
+}
+
+export function ago(time: string): string {
+  return `${duration(Math.max(0, Date.now() - Date.parse(time)) / 1000)} ago`;
+}
+
+/** Messages are written to follow a colon, and may begin with a DN, whose case must stay. */
+export function sentence(text: string): string {
+  const begun = /^[a-z]+[ ,]/.test(text) ? text.charAt(0).toUpperCase() + text.slice(1) : text;
+  return /[.)]$/.test(text) ? begun : `${begun}.`;
+}
+
+export function shortened(text: string, length: number): string {
+  const characters = [...text];
+  return characters.length > length ? `${characters.slice(0, length - 1).join('')}…` : text;
+}
+
+/** For each kind of step, a label for an edge, and the words that lead to the group's name. */
+const REASONS: Readonly<Record<Via, readonly [string, string]>> = {
+  member: ['member', 'is a listed member of'],
+  memberUid: ['memberUid', 'is listed by login name in'],
+  primary: ['primary group', 'has the primary group'],
+  url: ['URL', 'matches a URL of'],
+  nested: ['nested', 'is nested in'],
+  selected: ['selected by URL', 'is selected by a URL of'],
+  target: ['mirrored', 'is mirrored by'],
+  direct: ['direct', 'is a direct member of'],
+  hidden: ['way hidden', 'is, by a way that your account may not see, in'],
+  directory: ['from the directory', "is, by the directory's own memberOf, in"],
+  tested: ['named in URL', 'is named in a URL of'],
+};
+
+export function wordsFor({ via }: ShownStep): string {
+  return REASONS[via][1];
+}
+
+/** A URL's filter says most about it. */
+export function labelFor({ via, url }: ShownStep): string {
+  return (url && partsOfUrl(url).filter) || REASONS[via][0];
+}
+
+/** For display and for filling in a form. The server is the judge of what is valid. */
+export function partsOfUrl(url: string): { base: string; scope: string; filter: string } {
+  const [base = '', , scope, filter = ''] = url
+    .replace(/^\w+:\/\/[^/]*\/?/, '')
+    .split('?')
+    .map(decoded);
+  const name = scope?.toLowerCase() || 'base';
+  return { base, scope: /^(subord|children)/.test(name) ? 'subordinates' : name, filter };
+}
+
+function decoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
