@@ -53,12 +53,13 @@ function printAllGroups(graph: GroupGraph, { dn, exists }: FoundEntry, format: F
   const unknown = unknownGroups(graph, dn);
   const groups = [...new Set(steps.map(({ group }) => group))];
   if (format === 'json') printJson({ entry: dn, groups, ...(unknown.length > 0 && { unknown }), steps, exists });
-  else if (format === 'text') printLines([...treeLines(dn, steps), ...unknownLines(unknown)]);
-  else printLines(diagramLines(dn, steps, unknown));
+  else printLines(format === 'text' ? treeLines(dn, steps) : diagramLines(dn, steps));
+  if (format !== 'json') for (const line of unknownLines(unknown)) console.error(printable(line));
 }
 
 function printOneGroup(graph: GroupGraph, { dn, exists }: FoundEntry, groupDn: string, format: Format): void {
   const explanation = explainMembership(graph, dn, groupDn);
-  if (format === 'json') printJson({ ...explanation, exists });
+  const { membership, ...fields } = explanation;
+  if (format === 'json') printJson({ ...fields, ...(membership === 'unknown' && { isKnown: false }), exists });
   else printLines(format === 'text' ? explanationLines(explanation) : explanationDiagramLines(explanation));
 }

@@ -2,15 +2,13 @@ import type { Explanation, Step } from '../../groups/explain.ts';
 import { printable } from '../output.ts';
 import { reasonOf } from './text.ts';
 
-const NOT_KNOWN = '-.->|"not known"|';
-
 /** Mermaid reads markup, directives and icons inside quotes, so all but plain characters become entity codes. */
 function label(text: string): string {
   return `"${printable(text).replace(/[^\p{L}\p{M}\p{N} ,=-]/gu, (char) => `#${char.codePointAt(0)};`)}"`;
 }
 
 /** A flowchart from the entry to its groups. Nodes have numbers for names, so no DN becomes syntax. */
-export function diagramLines(entry: string, steps: readonly Step[], unknown: readonly string[] = []): string[] {
+export function diagramLines(entry: string, steps: readonly Step[]): string[] {
   const ids = new Map([[entry, 'n0']]);
   const nodes = [`  n0([${label(entry)}])`];
   // An entry that is a group on a cycle takes the same edge twice.
@@ -24,20 +22,16 @@ export function diagramLines(entry: string, steps: readonly Step[], unknown: rea
     const key = `${from} ${to} ${step.via === 'nested' ? 'member' : step.via} ${step.url}`;
     edges.set(key, `  ${from} -->|${label(reasonOf(step))}| ${to}`);
   }
-  return [
-    'flowchart LR',
-    ...nodes,
-    ...edges.values(),
-    ...unknown.map((group, index) => `  n0 ${NOT_KNOWN} u${index}[${label(group)}]`),
-  ];
+  return ['flowchart LR', ...nodes, ...edges.values()];
 }
 
 export function explanationDiagramLines({ entry, group, membership, path, reasons }: Explanation): string[] {
   const lines = diagramLines(entry, path);
   if (membership === 'yes') return lines;
+  const edge = membership === 'no' ? '-.-x|"not a member"|' : '-.->|"not known"|';
   return [
     ...lines,
-    `  n0 ${membership === 'no' ? '-.-x|"not a member"|' : NOT_KNOWN} n1[${label(group)}]`,
+    `  n0 ${edge} n1[${label(group)}]`,
     ...reasons.map((reason, index) => `  n1 -.- r${index}>${label(reason)}]`),
   ];
 }
