@@ -39,6 +39,8 @@ const DYNAMIC_RULES: readonly ClassRule[] = [{ objectClass: Classes.groupOfUrls,
 /** lldap answers to both names for one attribute. */
 const LLDAP_RULE: ClassRule = { objectClass: 'groupOfUniqueNames', attribute: Attributes.member };
 
+const MAX_SHARED_LISTS = 1000;
+
 /** Which classes make an entry a static or a dynamic group, and by which attributes. `groups.kinds` adds to them. */
 export class Vocabulary {
   static readonly standard: Vocabulary = new Vocabulary(STATIC_RULES, DYNAMIC_RULES, []);
@@ -64,6 +66,7 @@ export class Vocabulary {
   readonly urlAttributes: readonly string[];
   readonly staticFilter: Filter;
   readonly dynamicFilter: Filter;
+  readonly #lists = new Map<string, readonly string[]>();
   readonly #static: readonly ClassRule[];
   readonly #dynamic: readonly ClassRule[];
   readonly #primaryClasses: readonly string[];
@@ -78,10 +81,17 @@ export class Vocabulary {
     this.dynamicFilter = filterOf(dynamicRules);
   }
 
+  /** The same array for equal lists of attributes, since each of many groups keeps several. */
+  shared<Name extends string>(names: readonly Name[]): readonly Name[] {
+    const known = this.#lists.get(names.join()) ?? names;
+    if (this.#lists.size < MAX_SHARED_LISTS) this.#lists.set(names.join(), known);
+    return known as readonly Name[];
+  }
+
   /** The attributes in which an entry's classes store members. */
-  memberAttributesOf(entry: Entry, schema: Schema): MemberAttribute[] {
+  memberAttributesOf(entry: Entry, schema: Schema): readonly MemberAttribute[] {
     const rules = this.#static.filter(({ objectClass }) => schema.hasClass(entry, objectClass));
-    return attributesOf(rules) as MemberAttribute[];
+    return this.shared(attributesOf(rules) as MemberAttribute[]);
   }
 
   urlAttributesOf(entry: Entry, schema: Schema): string[] {

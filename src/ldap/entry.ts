@@ -3,6 +3,8 @@ export interface Attribute {
   readonly type: string;
   /** Decoded values are views of a network buffer: copy one before keeping it for long. */
   readonly values: readonly Buffer[];
+  /** Only on an attribute with very many values. It decodes them one by one, where `values` decodes them all. */
+  readonly texts?: () => Iterable<string>;
 }
 
 export interface Entry {
@@ -32,4 +34,23 @@ export function valuesOf(entry: Entry, name: string): readonly Buffer[] {
 
 export function textsOf(entry: Entry, name: string): string[] {
   return valuesOf(entry, name).map((value) => value.toString());
+}
+
+/** As `textsOf`, but without holding all the values at once. */
+export function* eachTextOf(entry: Entry, name: string): Iterable<string> {
+  const wanted = name.toLowerCase();
+  for (const each of entry.attributes) {
+    if (baseType(each.type) !== wanted) continue;
+    if (each.texts) yield* each.texts();
+    else for (const value of each.values) yield value.toString();
+  }
+}
+
+export function hasValues(each: Attribute): boolean {
+  return each.texts !== undefined || each.values.length > 0;
+}
+
+export function hasAttribute(entry: Entry, name: string): boolean {
+  const wanted = name.toLowerCase();
+  return entry.attributes.some((each) => baseType(each.type) === wanted && hasValues(each));
 }

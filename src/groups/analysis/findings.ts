@@ -19,13 +19,17 @@ export function findingsIn(topology: Topology, analysis: Analysis): GroupFinding
   const vertices = [...topology.vertices.values()];
   const mayHaveFaults = (vertex: Vertex): boolean =>
     topology.fallible.has(vertex) || analysis.completeness.incomplete.nested.has(vertex);
+  const { nested, model } = topology;
+  const mayBeOnCycle = ({ dnId, target }: Vertex): boolean =>
+    nested.countOf(dnId) > 0 || target !== undefined || model.options.nestSelectedGroups === true;
+  const innerOnCycle = ({ dnId }: Vertex): Vertex[] => nextVertices(topology, dnId, innerOf).filter(mayBeOnCycle);
   return [
     ...missingBaseFindings(topology),
     ...missingDeclared(topology),
     ...vertices.filter(mayHaveFaults).flatMap((vertex) => faultsOf(topology, analysis, vertex)),
     ...analysis.completeness.inherited(),
     ...(topology.hasUids ? vertices.flatMap((vertex) => [...uidFindings(topology, vertex)]) : []),
-    ...cyclesIn(vertices, ({ dnId }) => nextVertices(topology, dnId, innerOf)).map(cycleFinding),
+    ...cyclesIn(vertices.filter(mayBeOnCycle), innerOnCycle).map(cycleFinding),
   ];
 }
 

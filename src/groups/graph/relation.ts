@@ -1,28 +1,37 @@
 import { emptyColumn, withRoomFor } from './columns.ts';
+import { IdLists } from './id-lists.ts';
 
-// An edge is five integers, and lies on two lists: its member's, and its holder's, which is a ring.
-const MEMBER = 0;
-const HOLDER = 1;
-const NEXT_OF_MEMBER = 2;
-const NEXT_OF_HOLDER = 3;
-const PREVIOUS_OF_HOLDER = 4;
-const EDGE = 5;
+// A member's holders are a linked list, each link two integers.
+const HOLDER = 0;
+const NEXT = 1;
+const LINK = 2;
+
+/** A holder with more members than this drops them from its list later, many in one pass. */
+const SHORT_LIST = 64;
 
 /** Shared by all relations, and all zero between calls. */
 let marks = emptyColumn();
+
+function setMarks(members: Iterable<number>, mark: 0 | 1): void {
+  for (const member of members) {
+    marks = withRoomFor(marks, member);
+    marks[member] = mark;
+  }
+}
 
 /** A set of pairs of small integers that can be read from either side, outside the garbage collector's heap. */
 export class Relation {
   /** Counts pairs added and removed. */
   changes = 0;
-  /** Told of each pair that is added or removed. */
-  onChange: ((member: number, holder: number) => void) | undefined;
-  #edges = emptyColumn();
-  #firstOfMember = emptyColumn();
-  #firstOfHolder = emptyColumn();
-  #counts = emptyColumn();
-  /** Edge 0 stands for none. */
-  #end = EDGE;
+  /** Told after a holder has gained or lost these members. */
+  onChange: ((holder: number, members: readonly number[]) => void) | undefined;
+  readonly #members = new IdLists();
+  /** By holder, the members that it has lost but that are still in its list. */
+  readonly #removed = new Map<number, Set<number>>();
+  #links = emptyColumn();
+  #firstLink = emptyColumn();
+  /** Link 0 stands for none. */
+  #end = LINK;
   #free = 0;
   #size = 0;
 
@@ -31,26 +40,25 @@ export class Relation {
   }
 
   countOf(holder: number): number {
-    return this.#counts[holder] ?? 0;
+    const listed = this.#members.lengthOf(holder);
+    return listed > SHORT_LIST ? listed - (this.#removed.get(holder)?.size ?? 0) : listed;
   }
 
   isHeld(member: number): boolean {
-    return Boolean(this.#firstOfMember[member]);
+    return Boolean(this.#firstLink[member]);
   }
 
   has(member: number, holder: number): boolean {
-    const edges = this.#edges;
-    for (let edge = this.#firstOfMember[member]; edge; edge = edges[edge + NEXT_OF_MEMBER]) {
-      if (edges[edge + HOLDER] === holder) return true;
+    const links = this.#links;
+    for (let link = this.#firstLink[member]; link; link = links[link + NEXT]) {
+      if (links[link + HOLDER] === holder) return true;
     }
     return false;
   }
 
   holdersOf(member: number, into: number[] = []): number[] {
-    const edges = this.#edges;
-    for (let edge = this.#firstOfMember[member]; edge; edge = edges[edge + NEXT_OF_MEMBER]) {
-      into.push(edges[edge + HOLDER] as number);
-    }
+    const links = this.#links;
+    for (let link = this.#firstLink[member]; link; link = links[link + NEXT]) into.push(links[link + HOLDER] as number);
     return into;
   }
 
@@ -65,100 +73,105 @@ export class Relation {
 
   /** In the order in which they were added. */
   membersOf(holder: number, into: number[] = []): number[] {
-    const edges = this.#edges;
-    let edge = this.#firstOfHolder[holder] as number;
-    for (let left = this.countOf(holder); left > 0; left--, edge = edges[edge + NEXT_OF_HOLDER] as number) {
-      into.push(edges[edge + MEMBER] as number);
-    }
-    return into;
+    this.#dropRemoved(holder);
+    return this.#members.itemsOf(holder, into);
   }
 
   add(member: number, holder: number): void {
-    if (!this.has(member, holder)) this.#add(member, holder);
+    if (this.has(member, holder)) return;
+    this.#link(member, holder);
+    if (!this.#removed.get(holder)?.delete(member)) this.#members.push(holder, member);
+    this.onChange?.(holder, [member]);
   }
 
   delete(member: number, holder: number): void {
-    if (this.has(member, holder)) this.#remove(member, holder);
+    if (!this.has(member, holder)) return;
+    this.#unlink(member, holder);
+    const listed = this.#members.lengthOf(holder);
+    if (listed <= SHORT_LIST) {
+      this.#members.retain(holder, (each) => each !== member);
+    } else {
+      const removed = (this.#removed.get(holder) ?? new Set<number>()).add(member);
+      this.#removed.set(holder, removed);
+      if (removed.size * 2 > listed) this.#dropRemoved(holder);
+    }
+    this.onChange?.(holder, [member]);
   }
 
   setMembers(holder: number, members: readonly number[]): void {
+    this.#dropRemoved(holder);
+    setMarks(members, 1);
+    const changed: number[] = [];
+    this.#members.retain(holder, (member) => {
+      const stays = Boolean(marks[member]);
+      if (stays) marks[member] = 0;
+      else changed.push(member);
+      return stays;
+    });
+    for (const member of changed) this.#unlink(member, holder);
+    this.#members.reserve(holder, members.length - this.#members.lengthOf(holder));
     for (const member of members) {
-      marks = withRoomFor(marks, member);
-      marks[member] = 1;
-    }
-    for (const member of this.membersOf(holder)) {
-      if (marks[member]) marks[member] = 0;
-      else this.#remove(member, holder);
-    }
-    for (const member of members) {
-      if (marks[member]) this.#add(member, holder);
+      if (!marks[member]) continue;
       marks[member] = 0;
+      this.#link(member, holder);
+      this.#members.push(holder, member);
+      changed.push(member);
     }
+    if (changed.length > 0) this.onChange?.(holder, changed);
   }
 
   setHolders(member: number, holders: readonly number[]): void {
-    if (this.#firstOfMember[member]) {
-      for (const holder of this.holdersOf(member)) if (!holders.includes(holder)) this.#remove(member, holder);
+    if (this.isHeld(member)) {
+      const kept = new Set(holders);
+      for (const holder of this.holdersOf(member)) if (!kept.has(holder)) this.delete(member, holder);
     }
     for (const holder of holders) this.add(member, holder);
   }
 
-  #add(member: number, holder: number): void {
-    const edge = this.#allocate();
-    const edges = this.#edges;
-    this.#firstOfMember = withRoomFor(this.#firstOfMember, member);
-    this.#firstOfHolder = withRoomFor(this.#firstOfHolder, holder);
-    this.#counts = withRoomFor(this.#counts, holder);
-    edges[edge + MEMBER] = member;
-    edges[edge + HOLDER] = holder;
-    edges[edge + NEXT_OF_MEMBER] = this.#firstOfMember[member] as number;
-    this.#firstOfMember[member] = edge;
-    const first = this.#firstOfHolder[holder] || edge;
-    const last = first === edge ? edge : (edges[first + PREVIOUS_OF_HOLDER] as number);
-    this.#firstOfHolder[holder] = first;
-    this.#join(last, edge);
-    this.#join(edge, first);
-    this.#counts[holder] = this.countOf(holder) + 1;
+  #dropRemoved(holder: number): void {
+    const removed = this.#removed.size > 0 && this.#removed.get(holder);
+    if (!removed) return;
+    this.#removed.delete(holder);
+    setMarks(removed, 1);
+    this.#members.retain(holder, (member) => !marks[member]);
+    setMarks(removed, 0);
+  }
+
+  #link(member: number, holder: number): void {
+    const link = this.#allocate();
+    this.#firstLink = withRoomFor(this.#firstLink, member);
+    this.#links[link + HOLDER] = holder;
+    this.#links[link + NEXT] = this.#firstLink[member] as number;
+    this.#firstLink[member] = link;
     this.#size++;
     this.changes++;
-    this.onChange?.(member, holder);
   }
 
   /** The pair must be in the set. */
-  #remove(member: number, holder: number): void {
-    const edges = this.#edges;
+  #unlink(member: number, holder: number): void {
+    const links = this.#links;
     let before = 0;
-    let edge = this.#firstOfMember[member] as number;
-    while (edges[edge + HOLDER] !== holder) {
-      before = edge;
-      edge = edges[edge + NEXT_OF_MEMBER] as number;
+    let link = this.#firstLink[member] as number;
+    while (links[link + HOLDER] !== holder) {
+      before = link;
+      link = links[link + NEXT] as number;
     }
-    if (before) edges[before + NEXT_OF_MEMBER] = edges[edge + NEXT_OF_MEMBER] as number;
-    else this.#firstOfMember[member] = edges[edge + NEXT_OF_MEMBER] as number;
-    const next = edges[edge + NEXT_OF_HOLDER] as number;
-    this.#join(edges[edge + PREVIOUS_OF_HOLDER] as number, next);
-    if (this.#firstOfHolder[holder] === edge) this.#firstOfHolder[holder] = next === edge ? 0 : next;
-    this.#counts[holder] = this.countOf(holder) - 1;
+    if (before) links[before + NEXT] = links[link + NEXT] as number;
+    else this.#firstLink[member] = links[link + NEXT] as number;
+    links[link + NEXT] = this.#free;
+    this.#free = link;
     this.#size--;
     this.changes++;
-    edges[edge + NEXT_OF_MEMBER] = this.#free;
-    this.#free = edge;
-    this.onChange?.(member, holder);
-  }
-
-  #join(edge: number, next: number): void {
-    this.#edges[edge + NEXT_OF_HOLDER] = next;
-    this.#edges[next + PREVIOUS_OF_HOLDER] = edge;
   }
 
   #allocate(): number {
     const reused = this.#free;
     if (reused) {
-      this.#free = this.#edges[reused + NEXT_OF_MEMBER] as number;
+      this.#free = this.#links[reused + NEXT] as number;
       return reused;
     }
-    this.#end += EDGE;
-    this.#edges = withRoomFor(this.#edges, this.#end);
-    return this.#end - EDGE;
+    this.#end += LINK;
+    this.#links = withRoomFor(this.#links, this.#end);
+    return this.#end - LINK;
   }
 }

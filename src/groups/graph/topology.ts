@@ -75,12 +75,12 @@ export class Topology {
     this.selections = new Selections(model.capabilities);
     this.groupBases = model.bases.groups.map(({ key, dn }) => this.dnTable.intern(key, dn));
     this.memberBases = model.bases.members.map(({ key, dn }) => this.dnTable.intern(key, dn));
-    this.listed.onChange = (_, group) => this.changeTimes.touchGroup(group);
+    this.listed.onChange = (group) => this.changeTimes.touchGroup(group);
     this.sourced.onChange = this.listed.onChange;
     this.mirrored.onChange = this.listed.onChange;
-    this.selected.onChange = (entry, selection) => {
+    this.selected.onChange = (selection, entries) => {
       this.changeTimes.touchSelection(selection);
-      if (this.#nestsSelected && this.vertices.has(entry)) this.#copySelections(entry);
+      if (this.#nestsSelected) for (const entry of entries) if (this.vertices.has(entry)) this.#copySelections(entry);
     };
   }
 

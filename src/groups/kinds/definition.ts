@@ -1,5 +1,5 @@
 import { splitOptionalUid } from '../../ldap/dn.ts';
-import { type Entry, textsOf, valuesOf } from '../../ldap/entry.ts';
+import { type Entry, eachTextOf } from '../../ldap/entry.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
 import { Attributes, Classes, type MemberAttribute } from '../vocabulary.ts';
@@ -17,7 +17,7 @@ export function requireKind(kind: GroupKind, context: GroupContext, entry: Entry
 }
 
 export function storedMembers(entry: Entry, attributes: readonly MemberAttribute[]): GroupDefinition {
-  const memberUids = attributes.includes(Attributes.memberUid) ? textsOf(entry, Attributes.memberUid) : [];
+  const memberUids = attributes.includes(Attributes.memberUid) ? [...eachTextOf(entry, Attributes.memberUid)] : [];
   return { members: memberDns(entry, attributes), memberUids };
 }
 
@@ -25,8 +25,7 @@ export function storedMembers(entry: Entry, attributes: readonly MemberAttribute
 function* memberDns(entry: Entry, attributes: readonly MemberAttribute[]): Iterable<string> {
   for (const attribute of attributes) {
     if (attribute === Attributes.memberUid) continue;
-    for (const value of valuesOf(entry, attribute)) {
-      yield attribute === Attributes.member ? value.toString() : splitOptionalUid(value.toString()).dn;
-    }
+    if (attribute === Attributes.member) yield* eachTextOf(entry, attribute);
+    else for (const text of eachTextOf(entry, attribute)) yield splitOptionalUid(text).dn;
   }
 }

@@ -36,7 +36,9 @@ export class StaticGroup extends Group {
     super(context, entry);
     const vocabulary = vocabularyOf(context);
     this.storedAttributes = vocabulary.memberAttributesOf(entry, context.schema);
-    this.computedAttributes = vocabulary.mayBePrimary(entry, context.schema) ? this.storedAttributes : [];
+    this.computedAttributes = vocabulary.mayBePrimary(entry, context.schema)
+      ? this.storedAttributes
+      : vocabulary.shared([]);
     this.definingAttributes = this.storedAttributes;
   }
 

@@ -1,6 +1,6 @@
 import { yieldToEventLoop } from '../../async/yielding.ts';
 import type { DnKey } from '../../ldap/dn.ts';
-import { type Entry, valuesOf } from '../../ldap/entry.ts';
+import { type Entry, hasAttribute } from '../../ldap/entry.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { encodedValue } from '../../ldap/wire/attribute-ber.ts';
 import { covers } from '../bases.ts';
@@ -27,7 +27,7 @@ export async function draftOf(
   const { group, kind, entry } = found;
   const { target, ...whole } = group.define(entry);
   const { members = NONE, memberUids = NONE, memberUrls = NONE } = target === undefined ? whole : {};
-  const isStored = (attribute: string): boolean => valuesOf(stored, attribute).length > 0;
+  const isStored = (attribute: string): boolean => hasAttribute(stored, attribute);
   // A declaration is in no attribute, so those that the entry would show its members in stand for it.
   const defining = [...group.definingAttributes, ...(entry === stored ? NONE : group.computedAttributes)];
   const unlisted = model.memberAttributes.filter((attribute) => !group.storedAttributes.includes(attribute));
@@ -47,7 +47,7 @@ export async function draftOf(
       target === undefined ? undefined : { dn: target, dnId: targetKey ? dnTable.intern(targetKey, target) : NO_DN_ID },
     objectClasses: model.classesOf(stored),
     sid: sidOf(entry),
-    definers: [...new Set(defining.filter(isStored))],
+    definers: model.vocabulary.shared([...new Set(defining.filter(isStored))]),
     masked: group.computedAttributes.length > 0 ? orNone(unlisted.filter(isStored)) : NONE,
     reachedIn: 0,
     directIn: 0,
@@ -95,7 +95,7 @@ function parseUrls(texts: readonly string[], model: GroupModel, faults: Fault[])
 function unreadableAttributes({ definingAttributes }: Group, stored: Entry, model: GroupModel): Fault[] {
   const { schema, options } = model;
   return definingAttributes.flatMap((name): Fault | [] => {
-    if (valuesOf(stored, name).length > 0) return [];
+    if (hasAttribute(stored, name)) return [];
     const isConfigured = options.kinds?.some((kind) => kind.memberAttribute === name || kind.urlAttribute === name);
     if (isConfigured && !schema.attributeType(name)) {
       return {

@@ -1,3 +1,4 @@
+import { yieldToEventLoop } from '../../async/yielding.ts';
 import type { Capabilities } from '../../ldap/capabilities.ts';
 import type { DnKey } from '../../ldap/dn.ts';
 import type { Entry } from '../../ldap/entry.ts';
@@ -16,6 +17,8 @@ import { OutsideGroups } from './outside-groups.ts';
 import { entryAttributes, factsOf, keyed } from './reading.ts';
 import { SearchRightsCheck } from './search-rights.ts';
 import { delegateHidden, needsUids } from './update.ts';
+
+const DNS_PER_SLICE = 8192;
 
 /** The subtrees whose changes can affect a graph. */
 export function watchedBases(options: GroupOptions, capabilities: Capabilities): string[] {
@@ -54,7 +57,12 @@ async function loadGroups(topology: Topology, reader: DirectoryReader): Promise<
   const put = keyed(topology, async (entry: Entry, key: DnKey) => {
     const draft = await draftOf(entry, key, model, dnTable);
     if (!draft) return;
-    topology.putGroup(draft);
+    // Nobody asks this graph yet, so a huge group may go in by slices.
+    topology.putGroup({ ...draft, members: draft.members.slice(0, DNS_PER_SLICE) });
+    for (let at = DNS_PER_SLICE; at < draft.members.length; at += DNS_PER_SLICE) {
+      await yieldToEventLoop();
+      topology.editMembers(draft.vertex.dnId, draft.members.slice(at, at + DNS_PER_SLICE), []);
+    }
     topology.hasUids ||= needsUids(draft);
     topology.entries.set(draft.vertex.dnId, model.capabilities.uniqueId?.of(entry));
   });
@@ -88,6 +96,7 @@ async function loadEntries(topology: Topology, reader: DirectoryReader, rights: 
 async function requireNoneMoved({ dnTable, entries }: Topology, reader: DirectoryReader): Promise<void> {
   const orphans: string[] = [];
   for (let dnId = 0; dnId < dnTable.size; dnId++) {
+    if (dnId % (16 * DNS_PER_SLICE) === 0) await yieldToEventLoop();
     if (entries.has(dnId) || !dnTable.hasChildren(dnId)) continue;
     const orphan = dnTable.childrenOf(dnId).find((child) => entries.has(child));
     if (orphan) orphans.push(dnTable.dnOf(orphan));

@@ -1,6 +1,7 @@
 import { forEachYielding } from '../../async/yielding.ts';
 import type { DnKey } from '../../ldap/dn.ts';
 import type { Entry } from '../../ldap/entry.ts';
+import { attributesOf } from '../../ldap/filter/evaluate.ts';
 import { covers } from '../bases.ts';
 import type { DnId } from '../graph/dn-table.ts';
 import type { GroupGraph } from '../graph/graph.ts';
@@ -38,10 +39,12 @@ export function attributesAt(topology: Topology, key: DnKey | undefined): string
 /** Whether a change to this attribute of this entry can change anything in the graph. True where that is not sure. */
 export function dependsOn(topology: Topology, key: DnKey, attribute: string): boolean {
   const { schema } = topology.model;
-  if (topology.selections.delegated.length > 0) return true;
+  const { delegated, tested } = topology.selections;
+  if (delegated.some((selection) => changesSilently(topology, selection))) return true;
   // Any write changes operational attributes such as modifyTimestamp.
-  if (topology.selections.tested.some(({ name }) => schema.attributeType(name)?.operational)) return true;
-  const needed = new Set(attributesAt(topology, key).map((name) => schema.canonicalName(name)));
+  if (tested.some(({ name }) => schema.attributeType(name)?.operational)) return true;
+  const names = [...attributesAt(topology, key), ...delegated.flatMap(({ filter }) => attributesOf(filter))];
+  const needed = new Set(names.map((name) => schema.canonicalName(name)));
   for (let type = schema.attributeType(attribute)?.superior; type; type = type.superior) {
     if (needed.has(schema.canonicalName(type.name))) return true;
   }

@@ -1,5 +1,5 @@
 import { type DnKey, isWithin, parentKey, ROOT_KEY } from '../../ldap/dn.ts';
-import { baseType, type Entry } from '../../ldap/entry.ts';
+import { baseType, type Entry, hasValues } from '../../ldap/entry.ts';
 import type { Filter } from '../../ldap/filter/filter.ts';
 import { attributeSelector } from '../../ldap/schema/attribute-selector.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
@@ -37,6 +37,6 @@ export function attributesTestedBy(searches: Iterable<Search>, schema: Schema): 
 
 function untested(name: string, base: DnKey, schema: Schema): TestedAttribute {
   const selects = attributeSelector(name, schema);
-  const isIn = ({ attributes }: Entry): boolean => attributes.some(({ type, values }) => values[0] && selects(type));
+  const isIn = ({ attributes }: Entry): boolean => attributes.some((each) => selects(each.type) && hasValues(each));
   return { name, searches: [], base, isNegated: false, isIn };
 }

@@ -21,7 +21,7 @@ export function itemMatcher(item: FilterItem, schema: Schema): Matcher {
   if (!test || item.attribute === undefined) return UNDEFINED;
   const selects = attributeSelector(item.attribute, schema);
   const inAttributes = (entry: Entry): boolean => {
-    for (const { type, values } of entry.attributes) if (selects(type) && values.some(test)) return true;
+    for (const each of entry.attributes) if (selects(each.type) && each.values.some(test)) return true;
     return false;
   };
   if (item.type !== 'extensibleMatch' || !item.dnAttributes) return inAttributes;

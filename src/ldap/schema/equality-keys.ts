@@ -22,9 +22,9 @@ export function valueKeys(attribute: string, schema: Schema): (entry: Entry) => 
   const selects = attributeSelector(baseType(attribute), schema);
   return (entry) => {
     const keys: string[] = [];
-    for (const { type, values } of entry.attributes) {
-      if (!selects(type)) continue;
-      for (const value of values) {
+    for (const each of entry.attributes) {
+      if (!selects(each.type)) continue;
+      for (const value of each.values) {
         const key = normalizeValue(matching, value, schema);
         if (key !== undefined) keys.push(key);
       }

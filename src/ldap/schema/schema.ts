@@ -146,9 +146,9 @@ export class Schema {
 
   private someClass(entry: Entry, test: (lowerCaseName: string) => boolean): boolean {
     return entry.attributes.some(
-      ({ type, values }) =>
-        this.canonicalName(type) === 'objectclass' &&
-        values.some((value) => test(value.toString().trim().toLowerCase())),
+      (each) =>
+        this.canonicalName(each.type) === 'objectclass' &&
+        each.values.some((value) => test(value.toString().trim().toLowerCase())),
     );
   }
 

@@ -31,6 +31,26 @@ test('a relation holds what a set of pairs would, seen from either side', () => 
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
+test('a long list stays right as members come and go one by one', () => {
+  const step = fc.tuple(fc.constantFrom('add', 'delete', 'delete', 'read'), fc.nat(90));
+  const property = fc.property(fc.array(step, { minLength: 200, maxLength: 400 }), (steps) => {
+    const relation = new Relation();
+    const members = new Set(Array.from({ length: 80 }, (_, n) => n));
+    relation.setMembers(1, [...members]);
+    for (const [operation, member] of steps) {
+      if (operation === 'read') {
+        if (member < 5) expect(ascending(relation.membersOf(1))).toEqual(ascending([...members]));
+        continue;
+      }
+      relation[operation](member, 1);
+      members[operation](member);
+      expect(relation.countOf(1)).toBe(members.size);
+    }
+    expect(ascending(relation.membersOf(1))).toEqual(ascending([...members]));
+  });
+  fc.assert(property, { seed: 3, numRuns: 50 });
+});
+
 test('the nodes on cycles are those that can reach themselves', () => {
   const property = fc.property(fc.array(fc.tuple(some, some), { maxLength: 10 }), (edges) => {
     const next = (node: string) => edges.filter(([from]) => `${from}` === node).map(([, to]) => `${to}`);
