@@ -1,8 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import type { GroupGraph } from '../groups/graph/graph.ts';
+import type { Channel } from '../ldap/channel.ts';
 import type { DnKey } from '../ldap/dn.ts';
-import type { Binding, ClientOperation } from '../ldap/operation.ts';
-import { authorizationControls, type Control } from '../ldap/wire/controls.ts';
+import type { Binding } from '../ldap/operation.ts';
+import type { Schema } from '../ldap/schema/schema.ts';
+import { authorizationControls, type Control, NO_CONTROLS } from '../ldap/wire/controls.ts';
 import type { AccessObserver } from './access.ts';
 import { provedEntry, whoAmI } from './identity.ts';
 import { emptyKnowledge, type Knowledge, Viewer } from './viewer.ts';
@@ -13,6 +15,9 @@ export interface VisibilityOptions {
   /** In milliseconds. */
   readonly visibilityCacheTime: number;
 }
+
+/** A client's connection to the directory, with what its last bind proved. */
+export type BoundChannel = Channel & { readonly binding: Binding };
 
 const MAX_IDENTITIES = 10_000;
 /** Of all identities together. Each takes some 40 bytes. */
@@ -25,10 +30,11 @@ export class Visibility {
   readonly #cache = new LRUCache<string, { readonly knowledge: Knowledge; readonly expiry: number }>({
     max: MAX_IDENTITIES,
     maxSize: MAX_DECISIONS,
-    sizeCalculation: ({ knowledge }) => 1 + knowledge.groups.size + knowledge.readable.size,
+    sizeCalculation: ({ knowledge }) => 1 + knowledge.groups.size + (knowledge.readable?.dnIds.size ?? 0),
   });
   readonly #labels = new WeakMap<Binding, string>();
   #unproved = 0;
+  #trusted: { readonly schema: Schema; readonly keys: readonly (DnKey | undefined)[] } | undefined;
 
   constructor(options: VisibilityOptions, observer?: AccessObserver) {
     this.#options = options;
@@ -36,29 +42,36 @@ export class Visibility {
   }
 
   /** `controls` are the operation's own. */
-  async viewerOf(operation: ClientOperation, controls: readonly Control[], graph: GroupGraph): Promise<Viewer> {
+  async viewerOf(operation: BoundChannel, controls: readonly Control[], graph: GroupGraph): Promise<Viewer> {
     const authorization = authorizationControls(controls);
     let label = this.#labels.get(operation.binding) ?? (await this.#label(operation, graph));
     for (const { oid, critical, value } of authorization)
       label = `${oid} ${critical} ${value?.toString('hex')} ${label}`;
-    const cached = this.#cache.get(label);
     const knowledge =
-      cached && performance.now() < cached.expiry
-        ? cached.knowledge
-        : this.#begin(label, await provedEntry(operation, graph.capabilities, operation.binding, authorization));
+      this.#cached(label) ??
+      this.#begin(label, await provedEntry(operation, graph.capabilities, operation.binding, authorization));
+    return this.#viewer(operation, authorization, graph, knowledge);
+  }
+
+  /** As `viewerOf` for an operation without proxied authorization, but undefined if the directory would have to be asked. */
+  knownViewerOf(operation: BoundChannel, graph: GroupGraph): Viewer | undefined {
+    const label = this.#labels.get(operation.binding);
+    const knowledge = label === undefined ? undefined : this.#cached(label);
+    return knowledge && this.#viewer(operation, NO_CONTROLS, graph, knowledge);
+  }
+
+  #cached(label: string): Knowledge | undefined {
+    const cached = this.#cache.get(label);
+    return cached && performance.now() < cached.expiry ? cached.knowledge : undefined;
+  }
+
+  #viewer(channel: Channel, controls: readonly Control[], graph: GroupGraph, knowledge: Knowledge): Viewer {
     const isTrusted = this.#isTrusted(knowledge.self, graph);
-    return new Viewer({
-      channel: operation,
-      controls: authorization,
-      graph,
-      knowledge,
-      isTrusted,
-      observer: this.#observer,
-    });
+    return new Viewer({ channel, controls, graph, knowledge, isTrusted, observer: this.#observer });
   }
 
   /** Equal for bindings that have proved the same identity. Any other has one of its own. */
-  async #label(operation: ClientOperation, graph: GroupGraph): Promise<string> {
+  async #label(operation: BoundChannel, graph: GroupGraph): Promise<string> {
     const { binding } = operation;
     const sasl = binding.method === 'sasl' ? await whoAmI(operation, graph.capabilities) : undefined;
     const proved = binding.method === 'simple' ? binding.name : sasl;
@@ -90,7 +103,10 @@ export class Visibility {
   #isTrusted(self: DnKey | undefined, graph: GroupGraph): boolean {
     const { trustedReaders } = this.#options;
     if (self === undefined || trustedReaders.length === 0) return false;
-    const keys = trustedReaders.map((dn) => graph.schema.dnKey(dn));
+    const { schema } = graph;
+    if (this.#trusted?.schema !== schema)
+      this.#trusted = { schema, keys: trustedReaders.map((dn) => schema.dnKey(dn)) };
+    const { keys } = this.#trusted;
     return (
       keys.includes(self) || graph.membershipsOf(graph.dnTable.find(self)).all.some(({ key }) => keys.includes(key))
     );

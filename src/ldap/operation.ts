@@ -27,8 +27,8 @@ export interface ClientOperation extends Channel {
   pass(response: Message): void;
   /** Gives the client a response. A final one, here or through `pass`, ends the operation. */
   send(operation: Buffer, controls?: readonly Control[]): void;
-  /** Undefined if the client keeps up with what it is sent; otherwise settles once it has. */
-  backlog(): Promise<void> | undefined;
+  /** Undefined if the client keeps up with what it is sent; otherwise settles once it has. Only a socket has it. */
+  drained?(): Promise<void> | undefined;
 }
 
 /** Sends a final response, or throws: an `LdapError` becomes the result, anything else is logged and gets `other`. */

@@ -9,13 +9,13 @@ import type { Exchange } from './directory-link.ts';
 import { type OperationHost, OutstandingOperation } from './outstanding-operation.ts';
 
 /** A handler may have stopped listening to a promise, and an unhandled rejection would end the process. */
-function quietly<T>(promise: Promise<T>): Promise<T> {
+function markHandled<T>(promise: Promise<T>): Promise<T> {
   promise.catch(() => {});
   return promise;
 }
 
 /** One request that a handler makes. */
-class Inquiry implements Exchange {
+class HandlerRequest implements Exchange {
   upstreamId = 0;
   readonly responseTag: number;
   readonly answer: Promise<Message>;
@@ -48,7 +48,7 @@ class Inquiry implements Exchange {
   }
 
   fail(error: unknown): void {
-    void quietly(this.answer);
+    void markHandled(this.answer);
     this.#reject(error);
     this.#owner.settle(this);
   }
@@ -58,13 +58,13 @@ class Inquiry implements Exchange {
 export class HandledOperation extends OutstandingOperation implements ClientOperation {
   readonly message: Message;
   readonly binding: Binding;
-  readonly #inquiries = new Set<Inquiry>();
+  readonly #requests = new Set<HandlerRequest>();
   #isRunning = true;
   #isForwarded = false;
   /** Why nothing more may be asked of the directory. */
   #stopped: LdapError | undefined;
-  #interruptBacklog: ((error: LdapError) => void) | undefined;
-  #backlog: Promise<void> | undefined;
+  #interruptWait: ((error: LdapError) => void) | undefined;
+  #drained: Promise<void> | undefined;
 
   constructor(host: OperationHost, message: Message, binding: Binding) {
     super(host, message, 'computed');
@@ -82,7 +82,7 @@ export class HandledOperation extends OutstandingOperation implements ClientOper
       if (this.isRead) this.#stop();
     }
     this.#isRunning = false;
-    if (this.#inquiries.size === 0) this.host.retire(this);
+    if (this.#requests.size === 0) this.host.retire(this);
   }
 
   request(operation: Buffer, controls?: readonly Control[], onResponse?: OnResponse): Promise<Message> {
@@ -90,17 +90,17 @@ export class HandledOperation extends OutstandingOperation implements ClientOper
     if (responseTag === undefined || responseTag === Op.bindResponse) {
       return Promise.reject(new Error('a handler may not bind, unbind or abandon'));
     }
-    const inquiry = new Inquiry(this, responseTag, onResponse);
-    if (this.#admit(inquiry)) this.host.link.request(inquiry, operation, controls);
-    return inquiry.answer;
+    const request = new HandlerRequest(this, responseTag, onResponse);
+    if (this.#admit(request)) this.host.link.request(request, operation, controls);
+    return request.answer;
   }
 
   forward(onResponse?: OnResponse): Promise<Message> {
     if (this.#isForwarded) return Promise.reject(new Error('a request was forwarded twice'));
     this.#isForwarded = true;
-    const inquiry = new Inquiry(this, this.responseTag, onResponse);
-    if (this.#admit(inquiry)) this.host.link.forward(inquiry, this.message);
-    return inquiry.answer;
+    const request = new HandlerRequest(this, this.responseTag, onResponse);
+    if (this.#admit(request)) this.host.link.forward(request, this.message);
+    return request.answer;
   }
 
   pass(response: Message): void {
@@ -119,18 +119,22 @@ export class HandledOperation extends OutstandingOperation implements ClientOper
   }
 
   /** Rejects once a read has been abandoned, which also stops a handler that asks the directory nothing. */
-  backlog(): Promise<void> | undefined {
-    if (this.#stopped) return quietly(Promise.reject(this.#stopped));
+  drained(): Promise<void> | undefined {
+    if (this.#stopped) return markHandled(Promise.reject(this.#stopped));
     const drained = this.host.backlog();
     if (!drained) return undefined;
-    this.#backlog ??= new Promise((resolve, reject) => {
-      this.#interruptBacklog = reject;
+    this.#drained ??= new Promise((resolve, reject) => {
+      this.#interruptWait = reject;
       void drained.then(() => {
-        this.#backlog = undefined;
+        this.#drained = undefined;
         resolve();
       });
     });
-    return this.#backlog;
+    return this.#drained;
+  }
+
+  backlog(): Promise<void> | undefined {
+    return this.drained();
   }
 
   /** A write goes on, and is answered: integrity needs its outcome. */
@@ -148,26 +152,26 @@ export class HandledOperation extends OutstandingOperation implements ClientOper
     return ResultCode.success;
   }
 
-  withdraw(inquiry: Inquiry, error: unknown): void {
-    this.host.link.abandon(inquiry);
-    inquiry.fail(error);
+  withdraw(request: HandlerRequest, error: unknown): void {
+    this.host.link.abandon(request);
+    request.fail(error);
   }
 
-  settle(inquiry: Inquiry): void {
-    if (this.#inquiries.delete(inquiry) && this.#hasEnded) this.host.retire(this);
+  settle(request: HandlerRequest): void {
+    if (this.#requests.delete(request) && this.#hasEnded) this.host.retire(this);
   }
 
   get #hasEnded(): boolean {
-    return !this.#isRunning && this.#inquiries.size === 0;
+    return !this.#isRunning && this.#requests.size === 0;
   }
 
   /** Once the operation has ended a bind may follow, and a request would run as somebody else. */
-  #admit(inquiry: Inquiry): boolean {
+  #admit(request: HandlerRequest): boolean {
     if (this.#stopped || this.#hasEnded) {
-      inquiry.fail(this.#stopped ?? new LdapError(ResultCode.canceled, 'the operation has ended'));
+      request.fail(this.#stopped ?? new LdapError(ResultCode.canceled, 'the operation has ended'));
       return false;
     }
-    this.#inquiries.add(inquiry);
+    this.#requests.add(request);
     return true;
   }
 
@@ -175,8 +179,8 @@ export class HandledOperation extends OutstandingOperation implements ClientOper
     if (this.#stopped) return;
     this.#stopped = new LdapError(ResultCode.canceled, 'the operation was abandoned');
     // Newest first, so that no waiting request is sent in the place of one just abandoned.
-    for (const inquiry of [...this.#inquiries].reverse()) this.withdraw(inquiry, this.#stopped);
-    if (this.#backlog) void quietly(this.#backlog);
-    this.#interruptBacklog?.(this.#stopped);
+    for (const request of [...this.#requests].reverse()) this.withdraw(request, this.#stopped);
+    if (this.#drained) void markHandled(this.#drained);
+    this.#interruptWait?.(this.#stopped);
   }
 }

@@ -104,7 +104,7 @@ test('a hidden entry is in no answer, even for a trusted reader', async () => {
     expect(namesOf(await valuesOf(bob, group('chefs'), 'member'))).toEqual(['ann', 'bob', 'nameless']);
     expect(await found(bob, `(member=${person('spy')})`, GROUPS)).toEqual([]);
     expect(await found(bob, `(member:1.2.840.113556.1.4.1941:=${person('spy')})`, GROUPS)).toEqual([]);
-    expect(await bob.compare(group('chefs'), 'member', person('spy'))).toBe(false);
+    expect(await resultOf(bob.compare(group('chefs'), 'member', person('spy')))).toBe(50);
     expect(await resultOf(bob.compare(person('spy'), 'isMemberOf', group('chefs')))).toBe(32);
   }
   expect(await found(await as('boss'), inGroup('chefs'))).toContain('spy');

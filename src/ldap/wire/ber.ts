@@ -14,7 +14,7 @@ export function malformed(what: string): LdapError {
   return new LdapError(ResultCode.protocolError, `malformed LDAP message: ${what}`);
 }
 
-/** Reads the elements of one stretch of a buffer in turn, without copying. */
+/** Reads the elements of one stretch of a buffer in order, without copying. */
 export class BerReader {
   readonly buffer: Buffer;
   offset: number;
@@ -113,6 +113,17 @@ export function writeHeader(target: Buffer, at: number, tag: number, length: num
   target[at + 1] = size === 2 ? length : 0x80 + size - 2;
   for (let index = size - 1, rest = length; index >= 2; index--, rest >>>= 8) target[at + index] = rest & 0xff;
   return at + size;
+}
+
+/** Below this length a loop is quicker than a native copy, which first makes a view of its source. */
+const SHORT_COPY = 64;
+
+/** Returns where the copy ends in the target. */
+export function copyBytes(source: Buffer, start: number, end: number, target: Buffer, at: number): number {
+  if (end - start > SHORT_COPY) return at + source.copy(target, at, start, end);
+  let to = at;
+  for (let from = start; from < end; from++) target[to++] = source[from] as number;
+  return to;
 }
 
 /** An element that holds the given parts. Absent optional parts are left out. */

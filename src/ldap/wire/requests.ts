@@ -23,6 +23,9 @@ export interface SearchRequest {
   readonly attributes: readonly string[];
 }
 
+/** A search, but for its filter. */
+export type SearchFields = Omit<SearchRequest, 'filter'>;
+
 export function decodeSearchRequest(message: Message): Required<SearchRequest> {
   const fields = message.fields();
   const baseObject = fields.string();
@@ -39,19 +42,29 @@ export function decodeSearchRequest(message: Message): Required<SearchRequest> {
 }
 
 export function encodeSearchRequest(request: SearchRequest): Buffer {
-  return element(Op.searchRequest, [
-    octetString(request.baseObject),
+  return encodeSearch(request, encodeFilter(request.filter));
+}
+
+/** `filter` is encoded already. */
+export function encodeSearch(request: SearchFields, filter: Buffer): Buffer {
+  return element(Op.searchRequest, searchElements(request, octetString(request.baseObject), filter));
+}
+
+/** The elements of a search request in their order, with whatever is given in the places of its base and filter. */
+export function searchElements<T>(request: SearchFields, base: T, filter: T): (T | Buffer)[] {
+  return [
+    base,
     integer(SCOPES.indexOf(request.scope), Tag.enumerated),
     integer(request.derefAliases ?? DerefAliases.never, Tag.enumerated),
     integer(request.sizeLimit ?? 0),
     integer(request.timeLimit ?? 0),
     boolean(request.typesOnly ?? false),
-    encodeFilter(request.filter),
+    filter,
     element(
       Tag.sequence,
       request.attributes.map((name) => octetString(name)),
     ),
-  ]);
+  ];
 }
 
 export interface CompareRequest {

@@ -33,7 +33,9 @@ export interface Bound {
   /** Roughly their number. */
   readonly size: number;
   /** Each once. With `mayKeep`, the literal may keep them, and from then on answer as of this moment. */
-  names(mayKeep: boolean): DnId[];
+  dnIds(mayKeep: boolean): DnId[];
+  /** The groups whose members they are, if that is what they are. */
+  groups?(): Vertex[];
 }
 
 /** A term, or a negated term, that the graph decides. */
@@ -53,9 +55,9 @@ export function literal(test: (subject: Subject) => OrUnknown<boolean>): Literal
 /** A literal that joins with its like, so that an OR of thousands of groups is one test. */
 abstract class SetLiteral implements Literal {
   readonly type = 'literal';
-  /** Names, not vertices, since a group may be read again while the search runs. */
+  /** Numbers, not vertices, since a group may be read again while the search runs. */
   readonly dnIds: Set<DnId>;
-  /** The junction in which two of them are one with both their names, and what else they must share for that. */
+  /** The junction in which two of them are one with the numbers of both, and what else they must share for that. */
   readonly joins: string;
 
   constructor(dnIds: Iterable<DnId>, joins: string) {
@@ -78,7 +80,7 @@ export class IsOneOf extends SetLiteral {
   }
 
   bound(): Bound {
-    return { size: this.dnIds.size, names: () => [...this.dnIds] };
+    return { size: this.dnIds.size, dnIds: () => [...this.dnIds] };
   }
 }
 
@@ -88,7 +90,7 @@ export class IsInGroup extends SetLiteral {
   readonly #first: DnId;
   readonly #isDirect: boolean;
   readonly #isNegated: boolean;
-  /** A bit for each name. It spares each member of a listed group the walk back up to it. */
+  /** A bit for each DN. It spares each member of a listed group the walk back up to it. */
   #members: Uint8Array | undefined;
 
   constructor(graph: GroupGraph, group: DnId, isDirect: boolean, isNegated: boolean) {
@@ -103,7 +105,7 @@ export class IsInGroup extends SetLiteral {
     if (this.#members) return Boolean((this.#members[subject.dnId >> 3] ?? 0) & (1 << (subject.dnId & 7)));
     if (this.dnIds.size === 1 && !this.#isDirect) {
       const group = this.#graph.vertexOf(this.#first);
-      return (group !== undefined && this.#graph.contains(group, subject.dnId)) !== this.#isNegated;
+      return (group !== undefined && this.#graph.membership(group, subject.dnId) === 'yes') !== this.#isNegated;
     }
     return subject.groups(this.#isDirect).some(({ dnId }) => this.dnIds.has(dnId)) !== this.#isNegated;
   }
@@ -114,7 +116,7 @@ export class IsInGroup extends SetLiteral {
     const depth = this.#isDirect ? 'direct' : 'nested';
     const only = this.dnIds.size === 1 && !this.#isDirect ? graph.vertexOf(this.#first) : undefined;
     const size = only ? graph.estimateOf(only) : graph.walkDown(this.#groups, depth).estimate();
-    return { size, names: (mayKeep) => this.#list(depth, mayKeep) };
+    return { size, dnIds: (mayKeep) => this.#list(depth, mayKeep), groups: () => this.#groups };
   }
 
   get #groups(): Vertex[] {

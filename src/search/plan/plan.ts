@@ -16,10 +16,14 @@ export interface Plan extends Cover {
   readonly relaxed: Residual;
   /** Unless this is 0, that search is tried first, and given up on if it has more entries. */
   readonly trialSize: number;
+  /** Whether that search tests only object classes, and so will probably be given up on. */
+  readonly isClassTrial: boolean;
+  /** Roughly the number of named entries. */
+  readonly size: number;
 }
 
 /** Lets a lookup of one person succeed in one request, however small the group. */
-const LEAST_TRIAL = 8;
+export const LEAST_TRIAL = 8;
 /** Object classes seldom narrow a search, so such a trial gets this share of the effort, and none for a small group. */
 const CLASS_TRIAL = { share: 1 / 8, from: 200 } as const;
 
@@ -27,14 +31,12 @@ const CLASS_TRIAL = { share: 1 / 8, from: 200 } as const;
 export function planOf(condition: Condition, isNarrow: boolean): Plan {
   const relaxed = substitute<Literal | RealTerm, RealTerm>(condition, (leaf) => leaf.type !== 'real' || leaf);
   const { rest, named } = isNarrow ? { rest: relaxed, named: [] } : coverOf(condition);
-  if (named.length === 0) return { kind: 'sieve', rest, named, relaxed, trialSize: 0 };
-  return {
-    kind: rest === false ? 'named' : 'mixed',
-    rest,
-    named,
-    relaxed,
-    trialSize: trialSize(relaxed, sizeOf(named)),
-  };
+  if (named.length === 0) return { kind: 'sieve', rest, named, relaxed, trialSize: 0, isClassTrial: false, size: 0 };
+  const size = sizeOf(named);
+  const isBroad = leavesOf(relaxed).every(({ filter }) => testsOnlyClasses(filter));
+  const trialSize = relaxed === true ? 0 : trialSizeOf(size, isBroad);
+  const kind = rest === false ? 'named' : 'mixed';
+  return { kind, rest, named, relaxed, trialSize, isClassTrial: isBroad && trialSize > 0, size };
 }
 
 function coverOf(condition: Condition): Cover {
@@ -59,12 +61,11 @@ function sizeOf(bounds: readonly Bound[]): number {
 }
 
 /** A trial costs no more than naming would, so the whole costs at most twice the cheaper of the two. */
-function trialSize(relaxed: Residual, candidates: number): number {
-  if (relaxed === true) return 0;
-  if (!leavesOf(relaxed).every(({ filter }) => testsOnlyClasses(filter))) return Math.max(candidates, LEAST_TRIAL);
+function trialSizeOf(candidates: number, isBroad: boolean): number {
+  if (!isBroad) return Math.max(candidates, LEAST_TRIAL);
   return candidates < CLASS_TRIAL.from ? 0 : Math.ceil(candidates * CLASS_TRIAL.share);
 }
 
-function testsOnlyClasses(filter: Filter): boolean {
+export function testsOnlyClasses(filter: Filter): boolean {
   return itemsOf(filter).every(({ attribute }) => /^object(class|category)$/i.test(attribute ?? ''));
 }

@@ -1,4 +1,5 @@
 import { type OrUnknown, UNKNOWN } from '../../access/access.ts';
+import type { GroupGraph } from '../../groups/graph/graph.ts';
 import { and, type Filter, or } from '../../ldap/filter/filter.ts';
 import { type Formula, isJunction, type RealTerm, substitute } from '../../ldap/filter/formula.ts';
 import type { Condition, Literal, Subject } from './literals.ts';
@@ -6,7 +7,7 @@ import type { Condition, Literal, Subject } from './literals.ts';
 /** What only the directory can decide. */
 export type Residual = Formula<RealTerm>;
 
-/** What is left of a condition once the graph has spoken about one entry. */
+/** What is left of a condition once the graph has decided its literals for one entry. */
 export function residualOf(condition: Condition, subject: Subject): OrUnknown<Residual> {
   let isKnown = true;
   const residual = substitute<Literal | RealTerm, RealTerm>(condition, (leaf) => {
@@ -23,6 +24,20 @@ export function filterOf(residual: Residual): Filter | undefined {
   if (typeof residual === 'boolean') return undefined;
   if (!isJunction(residual)) return residual.filter;
   return (residual.type === 'and' ? and : or)(residual.terms.flatMap((term) => filterOf(term) ?? []));
+}
+
+/** Whether the subject is a group whose object classes fail the residual, so that the directory need not be asked. */
+export function isRuledOutByClass(residual: Residual, subject: Subject, graph: GroupGraph): boolean {
+  const vertex = typeof residual === 'boolean' ? undefined : subject.vertex;
+  if (!vertex) return false;
+  const mayHold = (filter: Filter): boolean => {
+    if ('filters' in filter)
+      return filter.type === 'and' ? filter.filters.every(mayHold) : filter.filters.some(mayHold);
+    const isClassTest = filter.type === 'equalityMatch' && filter.attribute.toLowerCase() === 'objectclass';
+    return !isClassTest || graph.mayHaveClass(vertex, filter.value.toString());
+  };
+  const filter = filterOf(residual);
+  return filter !== undefined && !mayHold(filter);
 }
 
 /** Whether an entry that satisfies `known` is sure to satisfy `wanted`, judging by their shapes alone. */

@@ -1,28 +1,25 @@
+import { EntrySet, NumberedName } from '../../access/entry-name.ts';
 import { isCutShort } from '../../access/finder.ts';
-import type { DnKey } from '../../ldap/dn.ts';
+import type { Filter } from '../../ldap/filter/filter.ts';
+import { junction, type RealTerm, realTerm } from '../../ldap/filter/formula.ts';
 import type { ClientOperation } from '../../ldap/operation.ts';
 import { LdapError, type LdapResult, ResultCode } from '../../ldap/result.ts';
-import {
-  type Control,
-  ControlOid,
-  findControl,
-  pagedResults,
-  pageOf,
-  sortKeysOf,
-  sortResponse,
-} from '../../ldap/wire/controls.ts';
+import { type Control, ControlOid, findControl, type Page, pagedResults, pageOf } from '../../ldap/wire/controls.ts';
 import { type Message, Op } from '../../ldap/wire/message.ts';
 import { NO_ATTRIBUTES, type SearchRequest } from '../../ldap/wire/requests.ts';
-import { decodeEntry, decodeResult, encodeResult, entryDnOf } from '../../ldap/wire/responses.ts';
-import type { Condition } from '../plan/literals.ts';
-import type { Plan } from '../plan/plan.ts';
+import { encodeResult } from '../../ldap/wire/responses.ts';
+import { type ListView, ListViewCode, listViewOf, listViewResponse } from '../../ldap/wire/virtual-list-view.ts';
+import type { Condition, Literal } from '../plan/literals.ts';
+import { type Plan, planOf } from '../plan/plan.ts';
 import type { Decorator } from '../values/decorator.ts';
 import type { MemberView } from '../values/member-view.ts';
-import { carriedControls, requireApplicable } from './carried-controls.ts';
-import type { Cursor, Cursors } from './cursors.ts';
+import { carriedControls, requireApplicable, requireAssertion } from './carried-controls.ts';
+import { Cursor } from './cursor.ts';
+import type { Cursors } from './cursors.ts';
 import { Execution, type ExecutionContext, SUCCESS } from './execution.ts';
+import type { Candidate, OnMatch } from './fetcher.ts';
 import { Output } from './output.ts';
-import { Sorter } from './sorting.ts';
+import { SortedSearch } from './sorted-search.ts';
 
 export interface ComputedSearchParts {
   readonly operation: ClientOperation;
@@ -54,6 +51,7 @@ export class ComputedSearch {
   readonly #output: Output;
   #references: Set<string> | undefined;
   #isFirstPage = true;
+  /** The entries that count against the size limit. */
   #sent = 0;
   #room = Number.POSITIVE_INFINITY;
 
@@ -71,24 +69,15 @@ export class ComputedSearch {
       onReference: (reference) => this.#refer(reference),
     };
     this.#execution = new Execution(this.#context, request);
-    this.#output = new Output(operation, view.viewer, decorator, () => this.#execution.finder);
+    this.#output = new Output(operation, view, decorator, () => this.#execution.finder);
   }
 
   async run(): Promise<void> {
     const { operation, controls: requested } = this.#parts;
     const page = pageOf(requested);
-    const sort = findControl(requested, ControlOid.sortRequest);
     let ending: Ending;
     try {
-      if (page) ending = await this.#page(page.size, page.cookie, sort);
-      else if (sort) ending = await this.#serve(await this.#sorted(sort, false));
-      else
-        ending = {
-          result: await this.#execution.run(
-            (entry, key) => this.#emit(entry, key),
-            () => this.#pace(),
-          ),
-        };
+      ending = await this.#answer(page);
     } catch (error) {
       if (!(error instanceof LdapError)) throw error;
       ending = { result: error.result };
@@ -100,89 +89,97 @@ export class ComputedSearch {
     operation.send(encodeResult(Op.searchResultDone, ending.result), controls);
   }
 
-  async #page(size: number, cookie: Buffer, sort: Control | undefined): Promise<Ending> {
-    const { operation, cursors } = this.#parts;
+  async #answer(page: Page | undefined): Promise<Ending> {
+    const { operation, request, controls, view } = this.#parts;
+    if (findControl(controls, ControlOid.assertion)?.value)
+      await requireAssertion(operation, view.graph, request, controls);
+    const sort = findControl(controls, ControlOid.sortRequest);
+    const sorted = sort && new SortedSearch(view.graph, sort, (attributes, term) => this.#listing(attributes, term));
+    const listView = this.#listView();
+    if (listView && page) throw new LdapError(ResultCode.unwillingToPerform, 'a virtual list view cannot be paged');
+    if (listView && !sorted) {
+      const response = listViewResponse(0, 0, ListViewCode.sortControlMissing);
+      return { result: { code: ListViewCode.virtualListViewError }, controls: [response] };
+    }
+    if (page) return this.#page(page, sorted);
+    if (sorted) return this.#serve(await (listView ? sorted.window(listView) : sorted.whole(false)));
+    return { result: await this.#execution.run(this.#emit, this.#pace) };
+  }
+
+  /** The proxy offers the control only where the directory does. */
+  #listView(): ListView | undefined {
+    const { controls, view } = this.#parts;
+    const control = findControl(controls, ControlOid.virtualListView);
+    if (control?.value && view.graph.capabilities.controls.has(control.oid)) return listViewOf(control);
+    if (!control?.critical) return undefined;
+    throw new LdapError(ResultCode.unavailableCriticalExtension, 'this virtual list view is not available');
+  }
+
+  async #page({ size, cookie }: Page, sorted: SortedSearch | undefined): Promise<Ending> {
+    const { operation, request, cursors } = this.#parts;
     const open = cookie.length > 0 ? cursors.take(operation, cookie) : undefined;
     if (size <= 0) return { result: SUCCESS };
     this.#room = size;
-    if (open) {
-      this.#isFirstPage = false;
-      this.#sent = open.sent;
-      return this.#serve(open.cursor);
-    }
-    return sort ? this.#serve(await this.#sorted(sort, true)) : this.#firstPage();
+    if (!open) return this.#serve(await (sorted ? sorted.whole(true) : this.#beginPaging()));
+    this.#isFirstPage = false;
+    // Some clients lower the limit to what they still want. As in OpenLDAP, one already reached counts from here.
+    this.#sent = request.sizeLimit !== open.sizeLimit && request.sizeLimit <= open.sent ? 0 : open.sent;
+    return this.#serve(open.cursor);
   }
 
-  /** Most paged searches fit in a page, so it is run as a plain one, and listed only if it does not. */
-  async #firstPage(): Promise<Ending> {
+  /** Most paged searches fit in a page, so matches are sent as they come, and listed only if they do not fit. */
+  async #beginPaging(): Promise<Cursor> {
     const { graph } = this.#parts.view;
-    const sent = new Set<DnKey | undefined>();
+    const sent = new EntrySet();
+    const emit: OnMatch = (entry, name) => {
+      this.#emit(entry, name);
+      sent.add(name);
+    };
     try {
-      const emit = (entry: Message, key: DnKey): void => {
-        this.#emit(entry, key);
-        sent.add(key);
-      };
-      const result = await this.#execution.run(emit, () => this.#pace());
-      if (!isCutShort(result.code)) return { result };
+      const { candidates, result } = await this.#execution.search(emit, false, this.#room);
+      if (!isCutShort(result.code)) return new Cursor(graph, candidates, result, []);
     } catch (error) {
       if (error !== PAGE_FULL) throw error;
     }
-    const matches: string[] = [];
-    const { candidates, result } = await this.#listing(NO_ATTRIBUTES).sift(
-      (entry) => matches.push(entryDnOf(entry)),
-      true,
-    );
-    // As DNs, since another graph may be in place by the next page.
-    const dns = candidates.map((each) => (typeof each === 'number' ? graph.dnTable.dnOf(each) : each));
-    const left = matches.concat(dns).filter((dn) => !sent.has(graph.schema.dnKey(dn)));
-    return this.#serve({ candidates: left, position: 0, result, controls: [] });
+    const matches: Candidate[] = [];
+    const { candidates, result } = await this.#listing(NO_ATTRIBUTES).search((_, name) => matches.push(name), true);
+    const isUnsent = (each: Candidate): boolean =>
+      !sent.get(typeof each === 'number' ? new NumberedName(graph.dnTable, each) : each);
+    return new Cursor(graph, matches.concat(candidates).filter(isUnsent), result, []);
   }
 
-  async #sorted(sort: Control, mayPage: boolean): Promise<Cursor> {
-    const keys = sortKeysOf(sort);
-    const sorter = Sorter.of(keys, this.#parts.view.graph.schema);
-    if (sorter) {
-      const listing = this.#listing(keys.map(({ attribute }) => attribute));
-      const result = await listing.run(
-        (entry) => sorter.add(decodeEntry(entry)),
-        () => undefined,
-        mayPage,
-      );
-      return { candidates: sorter.sortedDns(), position: 0, result, controls: [sortResponse(ResultCode.success)] };
-    }
-    const { candidates, done } = await this.#listing(NO_ATTRIBUTES).listSorted(sort, mayPage);
-    const controls = done.controls.filter(({ oid }) => oid === ControlOid.sortResponse);
-    return { candidates, position: 0, result: decodeResult(done), controls };
-  }
-
-  /** The same search with other attributes, whose entries are not for the client. */
-  #listing(attributes: readonly string[]): Execution {
+  #listing(attributes: readonly string[], term?: Filter): Execution {
     const controls = this.#context.controls.filter(({ oid }) => oid !== ControlOid.matchedValues);
-    return new Execution({ ...this.#context, controls }, { ...this.#parts.request, attributes, typesOnly: false });
+    const condition = term && junction<Literal | RealTerm>('and', [this.#context.condition, realTerm(term)]);
+    const narrowed = condition === undefined ? undefined : { condition, plan: planOf(condition, false) };
+    const fields = { ...this.#parts.request, attributes, typesOnly: false };
+    return new Execution({ ...this.#context, controls, ...narrowed }, fields);
   }
 
   /** Sends matches in the cursor's order. A page ends only once a further match is known, so the next is not empty. */
   async #serve(cursor: Cursor): Promise<Ending> {
-    const { operation, cursors } = this.#parts;
-    const { candidates, result, controls } = cursor;
-    for (let least = LEAST_CHUNK; cursor.position < candidates.length; least *= 2) {
+    const { result, controls } = cursor;
+    const { fetcher, finder } = this.#execution;
+    fetcher.largestEntry = Math.max(fetcher.largestEntry, cursor.largestEntry);
+    for (let least = LEAST_CHUNK; cursor.position < cursor.length; least *= 2) {
       await this.#pace();
-      const size = Math.min(this.#execution.chunkSize, Math.max(least, this.#room + 1));
-      const chunk = candidates.slice(cursor.position, cursor.position + size);
-      const matches: ({ entry: Message; key: DnKey } | undefined)[] = Array.from(chunk, () => undefined);
-      await this.#execution.fetch(chunk, (entry, key, index) => {
-        matches[index] = { entry, key };
-      });
-      for (const match of matches) {
-        if (match && this.#room === 0 && !this.#isAtSizeLimit) {
-          return { result: SUCCESS, controls, cookie: cursors.put(operation, { cursor, sent: this.#sent }) };
-        }
+      const size = Math.min(fetcher.window, Math.max(least, this.#room + 1));
+      for (const match of await cursor.fetchAhead(size, this.#parts.view, fetcher)) {
         if (match && this.#isAtSizeLimit) return { result: { code: ResultCode.sizeLimitExceeded }, controls };
-        if (match) this.#emit(match.entry, match.key);
+        if (match && this.#room === 0) return { result: SUCCESS, controls, cookie: await this.#suspend(cursor) };
+        if (match) this.#emit(match.entry, match.name);
         cursor.position++;
       }
     }
+    if (this.#isFirstPage) await finder.requireBase();
     return { result, controls };
+  }
+
+  async #suspend(cursor: Cursor): Promise<Buffer> {
+    const { operation, request, view, cursors } = this.#parts;
+    cursor.largestEntry = this.#execution.fetcher.largestEntry;
+    await cursor.suspend(view.graph);
+    return cursors.put(operation, { cursor, sent: this.#sent, sizeLimit: request.sizeLimit });
   }
 
   get #isAtSizeLimit(): boolean {
@@ -190,17 +187,15 @@ export class ComputedSearch {
     return sizeLimit > 0 && this.#sent >= sizeLimit;
   }
 
-  #emit(entry: Message, key: DnKey): void {
+  readonly #emit: OnMatch = (entry, name) => {
     if (this.#isAtSizeLimit) throw new LdapError(ResultCode.sizeLimitExceeded, '');
     if (this.#room === 0) throw PAGE_FULL;
     this.#sent++;
     this.#room--;
-    this.#output.write(entry, key);
-  }
+    this.#output.write(entry, name);
+  };
 
-  #pace(): Promise<void> | undefined {
-    return this.#output.flush() ?? this.#parts.operation.backlog();
-  }
+  readonly #pace = (): Promise<void> | undefined => this.#output.flush() ?? this.#parts.operation.drained?.();
 
   /** Each of the proxy's searches meets the same references. */
   #refer(reference: Message): void {

@@ -1,24 +1,15 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { Binding, ClientOperation } from '../../ldap/operation.ts';
-import { LdapError, type LdapResult, ResultCode } from '../../ldap/result.ts';
+import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { type Control, ControlOid, findControl } from '../../ldap/wire/controls.ts';
-
-/** How far a search has got through the entries that may match. */
-export interface Cursor {
-  /** DNs. Each is decided when its turn comes, so a later page follows the groups as they then are. */
-  readonly candidates: readonly string[];
-  position: number;
-  /** What the search ends with. */
-  readonly result: LdapResult;
-  /** For the end of every page. */
-  readonly controls: readonly Control[];
-}
+import type { Cursor } from './cursor.ts';
 
 export interface OpenSearch {
   readonly cursor: Cursor;
-  /** Entries of the pages so far. */
+  /** The entries so far that count against the size limit, and that limit as the last page had it. */
   readonly sent: number;
+  readonly sizeLimit: number;
 }
 
 const COOKIE_MARK = Buffer.from('ldap-group-proxy ');
@@ -40,7 +31,7 @@ export class Cursors {
   readonly #searches = new LRUCache<string, OpenSearch & { readonly digest: string }>({
     max: MAX_SEARCHES,
     maxSize: MAX_CANDIDATES,
-    sizeCalculation: ({ cursor }) => Math.min(cursor.candidates.length, MAX_CANDIDATES),
+    sizeCalculation: ({ cursor }) => Math.min(cursor.length, MAX_CANDIDATES),
     ttl: LONGEST_IDLE,
     ttlAutopurge: true,
   });
@@ -82,6 +73,15 @@ export class Cursors {
   }
 }
 
+/** Of all that must stay the same from page to page. The size and time limits may change. */
 function digestOf({ message }: ClientOperation): string {
-  return createHash('sha256').update(message.operation).digest('base64');
+  const fields = message.fields();
+  const skipped = (count: number): Buffer => {
+    const start = fields.offset;
+    for (let left = count; left > 0; left--) fields.skip();
+    return message.buffer.subarray(start, fields.offset);
+  };
+  const hash = createHash('sha256').update(skipped(3));
+  skipped(2);
+  return hash.update(skipped(3)).digest('base64');
 }
