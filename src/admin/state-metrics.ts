@@ -17,6 +17,8 @@ const GAUGES = {
   graph_entries: 'Entries in the graph.',
   graph_memberships: 'Direct memberships in the graph.',
   graph_invalid_groups: 'Groups with a URL or target that is skipped.',
+  graph_incomplete_groups: 'Groups of which the proxy cannot know all members.',
+  graph_missing_bases: 'Entries of groups.base-dn that are missing or hidden.',
   journal_backlog: 'Deletes and renames whose clean-up is pending.',
   journal_age_seconds: 'Age of the oldest pending clean-up, or 0.',
   repair_halted: '1 once a mass of outside changes has halted their repair.',
@@ -58,10 +60,12 @@ export class StateMetrics {
   }
 
   #readSize(graph: GroupGraph): void {
-    const { groups, entries, memberships, invalidGroups } = graph.stats();
+    const { groups, entries, memberships, invalidGroups, incompleteGroups, missingBases } = graph.stats();
     this.#gauges.graph_entries.set(entries);
     this.#gauges.graph_memberships.set(memberships);
     this.#gauges.graph_invalid_groups.set(invalidGroups);
+    this.#gauges.graph_incomplete_groups.set(incompleteGroups);
+    this.#gauges.graph_missing_bases.set(missingBases);
     this.#groups.reset();
     for (const [kind, count] of Object.entries(groups)) this.#groups.set({ kind }, count);
   }

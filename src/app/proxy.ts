@@ -8,6 +8,7 @@ import { ProxyServer } from '../proxy/server.ts';
 import { requireClientTransport } from '../upstream/server.ts';
 import { Core } from './core.ts';
 import { dispatcherOf } from './dispatcher.ts';
+import { describeLoop, findSelfLoops } from './self-loop.ts';
 
 export interface StartOptions {
   /** Default: as the `log` settings say. */
@@ -30,6 +31,8 @@ export interface RunningProxy {
 
 export async function startProxy(settings: Settings, options: StartOptions = {}): Promise<RunningProxy> {
   requireClientTransport(settings.upstream);
+  const [loop] = await findSelfLoops(settings, true);
+  if (loop) throw new Error(describeLoop(loop));
   const log = options.logger ?? createLogger(settings.log);
   const metrics = new Metrics();
   const core = new Core(settings, log, metrics);
@@ -44,7 +47,8 @@ export async function startProxy(settings: Settings, options: StartOptions = {})
     limits: settings.limits,
     accessLog: settings.log.access,
   };
-  const server = new ProxyServer(serverOptions, upstream, dispatcherOf(core, settings, metrics), log, metrics);
+  const dispatch = dispatcherOf(core, settings, metrics, log);
+  const server = new ProxyServer(serverOptions, upstream, dispatch, log, metrics);
   metrics.watchTransport({ upstream, server });
 
   let unready: string | undefined = 'the proxy is starting';

@@ -13,7 +13,9 @@ import { SmallSet } from './small-set.ts';
 /** IDs from here up are the proxy's. A client's request that has one is given another. */
 export const FIRST_OWN_ID = 0x40000000;
 /** slapd drops an anonymous connection that has over 100 operations pending. */
-const MAX_OWN_IN_FLIGHT = 32;
+const MAX_IN_FLIGHT = 80;
+/** The proxy may always have this many of its own requests in flight, however many the client has. */
+const OWN_SHARE = 32;
 const MAX_RESPONSE_SIZE = 256 * 1024 * 1024;
 
 /** A request to the directory, and where its responses go. */
@@ -88,7 +90,7 @@ export class DirectoryLink {
       this.#own.add(exchange);
       this.#outbox.add(encodeMessage(exchange.upstreamId, operation, controls));
     };
-    if (this.#own.size < MAX_OWN_IN_FLIGHT) send();
+    if (this.#hasRoom && !this.#waiting?.size) send();
     else this.#waiting = (this.#waiting ?? new Map<Exchange, () => void>()).set(exchange, send);
   }
 
@@ -190,11 +192,16 @@ export class DirectoryLink {
 
   #release(exchange: Exchange): void {
     this.#exchanges.delete(exchange);
-    if (!this.#own.delete(exchange) || !this.#waiting) return;
+    this.#own.delete(exchange);
+    if (!this.#waiting || !this.#hasRoom) return;
     const [next] = this.#waiting;
     if (!next) return;
     this.#waiting.delete(next[0]);
     next[1]();
+  }
+
+  get #hasRoom(): boolean {
+    return this.#own.size < OWN_SHARE || this.#exchanges.size < MAX_IN_FLIGHT;
   }
 
   #nextOwnId(): number {

@@ -74,7 +74,8 @@ test('each observer reaches its metric', async () => {
 test('state is read at each scrape, and a stale graph keeps its last size', async () => {
   const metrics = new Metrics();
   const upstream = { isUp: true };
-  const graph = { stats: () => ({ groups: { static: 2 }, entries: 9, memberships: 5, invalidGroups: 1 }) };
+  const faults = { invalidGroups: 1, incompleteGroups: 3, missingBases: 1 };
+  const graph = { stats: () => ({ groups: { static: 2 }, entries: 9, memberships: 5, ...faults }) };
   metrics.watch({
     upstream,
     follower: {
@@ -85,7 +86,13 @@ test('state is read at each scrape, and a stale graph keeps its last size', asyn
   });
   const size = { 'graph_groups{kind=static}': 2, graph_entries: 9, graph_memberships: 5, graph_invalid_groups: 1 };
   const journal = { journal_backlog: 4, journal_age_seconds: 12, repair_halted: 1 };
-  const healthy = { upstream_up: 1, graph_ready: 1, 'feed_active{feed=poll}': 1 };
+  const healthy = {
+    graph_incomplete_groups: 3,
+    graph_missing_bases: 1,
+    upstream_up: 1,
+    graph_ready: 1,
+    'feed_active{feed=poll}': 1,
+  };
   expect(await samples(metrics)).toMatchObject({ ...size, ...journal, ...healthy });
   upstream.isUp = false;
   const stale = await samples(metrics);

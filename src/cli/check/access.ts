@@ -1,11 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import type { Settings } from '../../config/settings.ts';
-import { attribute, textsOf } from '../../ldap/entry.ts';
-import { present } from '../../ldap/filter/filter.ts';
+import { searchEntries } from '../../ldap/channel.ts';
+import { depthOf, isWithin } from '../../ldap/dn.ts';
+import { attribute, textsOf, valuesOf } from '../../ldap/entry.ts';
+import { or, present } from '../../ldap/filter/filter.ts';
 import { LdapError, type LdapResult, ResultCode } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
 import { error, type Finding, ok, warning } from './finding.ts';
+import { forAllBases, type Target } from './target.ts';
 
 const DENIALS: readonly number[] = [
   ResultCode.insufficientAccessRights,
@@ -15,11 +17,16 @@ const DENIALS: readonly number[] = [
   // From a read-only server.
   ResultCode.unwillingToPerform,
 ];
+const MEMBER_TYPES = ['member', 'uniqueMember'];
+/** Of groups, and of the members of each. */
+const SAMPLE_SIZE = 5;
+/** No trial write goes to any other server, since nobody knows what it would do there. */
+const TRIAL_IS_TESTED: readonly string[] = ['openldap', '389ds'];
 const WRITABLE = 'allowedAttributesEffective';
 
-export async function* checkReadAccess(settings: Settings, service: ServiceClient): AsyncIterable<Finding> {
+export async function* checkReadAccess({ settings, service, fixes }: Target): AsyncIterable<Finding> {
   const { groups, referentialIntegrity: integrity } = settings;
-  const { uniqueId, namingContexts } = service.capabilities;
+  const { product, uniqueId, namingContexts } = service.capabilities;
   const named = {
     'groups.base-dn': groups.baseDn,
     'groups.member-base-dn': groups.memberBaseDn,
@@ -33,16 +40,44 @@ export async function* checkReadAccess(settings: Settings, service: ServiceClien
         const message = `${key}: ${dn} is missing, or hidden from the service account`;
         const fix = `correct it or grant read access; the directory holds ${namingContexts.join(' and ') || 'nothing'}`;
         // A root DN is a valid reader although it has no entry.
-        yield { ...error('access', message, fix), level: key === 'groups.trusted-readers' ? 'warning' : 'error' };
-      } else if (uniqueId && uniqueId.of(entry) === undefined) {
+        if (key === 'groups.trusted-readers') yield warning('access', message, fix);
+        else yield { ...error('access', message, fix), changes: fixes.readRights(dn) };
+      } else if (uniqueId && uniqueId.of(entry) === undefined && product !== 'lldap') {
+        // lldap's containers are made up for each search, and have no ID.
         const fix = `let it read ${uniqueId.attribute}, by which renames are told from deletes`;
-        yield error('access', `the service account cannot read ${uniqueId.attribute} of ${dn}`, fix);
+        const message = `the service account cannot read ${uniqueId.attribute} of ${dn}`;
+        yield { ...error('access', message, fix), changes: fixes.readRights(dn) };
       }
     }
   }
 }
 
-export async function* checkWriteAccess(settings: Settings, service: ServiceClient): AsyncIterable<Finding> {
+/** An account that can read the groups but not the people would give empty answers, with no error. */
+export async function* checkMembersReadable(target: Target): AsyncIterable<Finding> {
+  const { settings, service } = target;
+  const { schema } = service.capabilities;
+  const groupBases = settings.groups.baseDn.flatMap((dn) => schema.dnKey(dn) ?? []);
+  const isElsewhere = (dn: string): boolean => {
+    const key = schema.dnKey(dn);
+    return key !== undefined && depthOf(key) > 1 && !groupBases.some((base) => isWithin(key, base));
+  };
+  const sample = new Set<string>();
+  for (const baseObject of settings.groups.baseDn) {
+    const filter = or(MEMBER_TYPES.map(present));
+    const request = { baseObject, scope: 'sub', filter, attributes: MEMBER_TYPES, sizeLimit: SAMPLE_SIZE } as const;
+    for (const group of (await searchEntries(service, request, service.searchControls)).entries) {
+      const values = MEMBER_TYPES.flatMap((type) => valuesOf(group, type).slice(0, SAMPLE_SIZE).map(String));
+      for (const dn of values.filter(isElsewhere)) sample.add(dn);
+    }
+  }
+  const entries = await Promise.all([...sample].map((dn) => service.read(dn, NO_ATTRIBUTES)));
+  if (sample.size === 0 || entries.some(Boolean)) return;
+  const message = `the service account can read none of ${sample.size} members that were tried, such as ${[...sample][0]}`;
+  const fix = 'let it read the people; if those entries are gone, audit --fix removes the values';
+  yield { ...warning('access', message, fix), changes: forAllBases(target, 'readRights') };
+}
+
+export async function* checkWriteAccess({ settings, service, fixes }: Target): AsyncIterable<Finding> {
   const { enabled, attributeType, baseDn } = settings.referentialIntegrity;
   if (!enabled) return;
   const { product, namingContexts } = service.capabilities;
@@ -50,13 +85,18 @@ export async function* checkWriteAccess(settings: Settings, service: ServiceClie
   for (const type of attributeType) {
     const dn = await holderOf(type, bases, service);
     if (dn === undefined) continue;
+    if (!TRIAL_IS_TESTED.includes(product) && product !== 'active-directory') {
+      yield ok('access', `the right to write ${type} is not tried on this kind of server; grant it yourself`);
+      continue;
+    }
     const result = await (product === 'active-directory' ? askRights : tryWrite)(service, dn, type);
     const answer = LdapError.from(result).message;
     const fix = `use a writable server, and let the service account write ${type} wherever it is maintained`;
     if (result.code === ResultCode.success) yield ok('access', `may write ${type} of ${dn}`);
-    else if (DENIALS.includes(result.code))
-      yield error('access', `clean-up of ${type} in ${dn} would fail with ${answer}`, fix);
-    else yield warning('access', `a trial write to ${type} of ${dn} was inconclusive: ${answer}`, fix);
+    else if (DENIALS.includes(result.code)) {
+      const changes = result.code === ResultCode.insufficientAccessRights ? fixes.writeRights(dn) : [];
+      yield { ...error('access', `clean-up of ${type} in ${dn} would fail with ${answer}`, fix), changes };
+    } else yield warning('access', `a trial write to ${type} of ${dn} was inconclusive: ${answer}`, fix);
   }
 }
 

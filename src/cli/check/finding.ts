@@ -19,6 +19,8 @@ export interface Finding {
   readonly topic: Topic;
   readonly message: string;
   readonly fix?: string | undefined;
+  /** LDIF records that make the fix on this server. */
+  readonly changes?: readonly string[];
 }
 
 export function ok(topic: Topic, message: string): Finding {

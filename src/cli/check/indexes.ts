@@ -1,6 +1,5 @@
 import type { Settings } from '../../config/settings.ts';
 import type { FeedName } from '../../feed/sources/feed.ts';
-import { watchedBases } from '../../groups/loading/load.ts';
 import type { Capabilities } from '../../ldap/capabilities.ts';
 import { searchEntries } from '../../ldap/channel.ts';
 import { equality, type Filter } from '../../ldap/filter/filter.ts';
@@ -8,30 +7,37 @@ import { ResultCode } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES, type SearchRequest } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
 import { type Finding, ok, warning } from './finding.ts';
+import type { Target } from './target.ts';
 
 /** Milliseconds beyond a round trip. An index answers in a fraction of this, and a scan that does is no trouble. */
-const SLOW = 5;
+const SLOW = 3;
 /** The best of several tries counts, so that a busy machine is not taken for a missing index. */
-const TRIES = 8;
+const TRIES = 16;
+/** Repeating a scan this long would only burden the server. */
+const CLEARLY_SLOW = 200;
 const TIME_LIMIT_SECONDS = 2;
 const LIMITS: readonly number[] = [ResultCode.adminLimitExceeded, ResultCode.timeLimitExceeded];
 
 /** LDAP does not show a server's indexes, so this times searches that match nothing. */
-export async function* checkIndexes(
-  settings: Settings,
-  service: ServiceClient,
-  feed: FeedName | undefined,
-): AsyncIterable<Finding> {
+export async function* checkIndexes(target: Target, feed: FeedName | undefined): AsyncIterable<Finding> {
+  const { settings, service, bases, fixes } = target;
   const { capabilities } = service;
-  const bases = watchedBases(settings.groups, capabilities);
+  // Its indexes are fixed.
+  if (capabilities.product === 'lldap') return;
   const fast: string[] = [];
   for (const [name, filter] of lookups(settings, capabilities, feed)) {
     let slowest = 0;
-    for (const baseObject of bases) slowest = Math.max(slowest, await costOf(service, baseObject, filter));
+    const changes: string[] = [];
+    for (const base of bases) {
+      const cost = await costOf(service, base, filter);
+      if (cost > SLOW) changes.push(...fixes.index(base, name));
+      slowest = Math.max(slowest, cost);
+    }
     if (slowest <= SLOW) fast.push(name);
     else {
       const cost = Number.isFinite(slowest) ? `takes ${Math.round(slowest)} ms` : "runs into the server's limits";
-      yield warning('indexes', `a lookup by ${name} ${cost}, so it seems to be unindexed`, remedy(capabilities, name));
+      const message = `a lookup by ${name} ${cost}, so it seems to be unindexed`;
+      yield { ...warning('indexes', message, remedy(capabilities, name)), changes };
     }
   }
   if (fast.length > 0) yield ok('indexes', `lookups by ${fast.join(', ')} are fast`);
@@ -73,7 +79,7 @@ async function costOf(service: ServiceClient, baseObject: string, filter: Filter
     roundTrip = Math.min(roundTrip, await timeOf(service, { ...request, scope: 'base' }));
     search = Math.min(search, await timeOf(service, { ...request, scope: 'sub' }));
     if (!Number.isFinite(search)) return search;
-    if (search - roundTrip <= SLOW && tries > 0) break;
+    if (tries > 0 && (search - roundTrip <= SLOW || search - roundTrip > CLEARLY_SLOW)) break;
   }
   return search - roundTrip;
 }

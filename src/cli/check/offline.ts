@@ -6,13 +6,15 @@ import { isWithin } from '../../ldap/dn.ts';
 import { Schema } from '../../ldap/schema/schema.ts';
 import { decodeText } from '../../ldap/text.ts';
 import { Certificates } from '../../proxy/certificates.ts';
-import { type Server, serverAt } from '../../upstream/server.ts';
+import { requireClientTransport, type Server, serverAt } from '../../upstream/server.ts';
+import { TlsContexts } from '../../upstream/tls-contexts.ts';
 import { error, type Finding, failure, ok, validity, warning } from './finding.ts';
 
 /** What can be found from valid settings and the files that they name, without the network. */
 export async function* checkOffline(settings: Settings, log: Logger): AsyncIterable<Finding> {
   yield* checkCertificate(settings.tls, log);
   yield* checkUpstreamFiles(settings.upstream);
+  yield* checkTransport(settings.upstream);
   yield* checkExposure(settings);
   yield* checkDeclared(settings.groups);
   yield* checkIdleSettings(settings.referentialIntegrity);
@@ -48,6 +50,27 @@ function* checkUpstreamFiles({ caFile, passwordFile }: Settings['upstream']): It
       'upstream.password-file does not begin with a password',
       'write the password into it, as UTF-8',
     );
+  }
+}
+
+function* checkTransport(upstream: Settings['upstream']): Iterable<Finding> {
+  try {
+    requireClientTransport(upstream);
+  } catch (thrown) {
+    yield failure('settings', thrown, 'set upstream.clients-share-transport');
+  }
+  if (!upstream.certFile) return;
+  try {
+    new TlsContexts({ ...upstream, caFile: undefined }).identified();
+    const certificate = new X509Certificate(decodeText(readFileSync(upstream.certFile)));
+    yield ok(
+      'certificate',
+      `of the service account: ${certificate.subject.split('\n').reverse().join(',')}, with its key`,
+    );
+    yield* validity('certificate', upstream.certFile, certificate);
+  } catch (thrown) {
+    const fix = 'give a PEM certificate in upstream.cert-file, and its unencrypted key in upstream.key-file';
+    yield failure('certificate', thrown, fix);
   }
 }
 

@@ -1,14 +1,12 @@
-import type { Settings } from '../../config/settings.ts';
 import { Rules } from '../../integrity/rules.ts';
-import type { Capabilities } from '../../ldap/capabilities.ts';
 import { error, type Finding, failure, ok, warning } from './finding.ts';
+import type { Target } from './target.ts';
 
 const OPTIONAL_CLASSES = { groupOfURLs: 'dynamic', 'ds-virtual-static-group': 'virtual static' };
 
-export function* checkSchema(
-  { groups, referentialIntegrity }: Settings,
-  capabilities: Capabilities,
-): Iterable<Finding> {
+export function* checkSchema({ settings, service, fixes }: Target): Iterable<Finding> {
+  const { groups, referentialIntegrity } = settings;
+  const { capabilities } = service;
   const { schema, product, subschemaDn } = capabilities;
   if (subschemaDn === undefined) {
     yield warning(
@@ -19,7 +17,12 @@ export function* checkSchema(
   } else {
     const lacking = Object.entries(OPTIONAL_CLASSES).filter(([name]) => !schema.objectClass(name));
     const notes = lacking.map(([name, kind]) => `; without ${name}, ${kind} groups need groups.declared`);
-    yield ok('schema', `read from ${subschemaDn} (${product})${notes.join('')}`);
+    const changes = lacking.length > 0 ? fixes.schema() : [];
+    yield { ...ok('schema', `read from ${subschemaDn} (${product})${notes.join('')}`), changes };
+  }
+  // Only this proxy publishes that attribute.
+  if (subschemaDn !== undefined && schema.attributeType('isDirectMemberOf')) {
+    yield warning('schema', 'this server is itself an ldap-group-proxy', 'name the directory in upstream.url');
   }
   for (const name of groups.urlAttributes) {
     if (schema.attributeType(name) || /memberof$/i.test(name) || groups.memberOfAttributes.includes(name)) continue;

@@ -1,133 +1,95 @@
-import { TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
-import { openDirectory } from '../../app/directory.ts';
 import type { Settings } from '../../config/settings.ts';
 import type { FeedName } from '../../feed/sources/feed.ts';
-import { openFeed } from '../../feed/sources/open-feed.ts';
-import type { GroupGraph } from '../../groups/graph/graph.ts';
-import type { ServiceClient } from '../../upstream/service-client.ts';
+import { grantedFeed } from '../../feed/sources/open-feed.ts';
 import { Upstream } from '../../upstream/upstream.ts';
-import { checkReadAccess, checkWriteAccess } from './access.ts';
-import { type Finding, failure, ok, type Topic, validity, warning } from './finding.ts';
+import { checkMembersReadable, checkReadAccess, checkWriteAccess } from './access.ts';
+import { checkConnection } from './connection.ts';
+import { type Finding, failure, ok, type Topic, warning } from './finding.ts';
 import { checkIndexes } from './indexes.ts';
+import { checkLoad } from './load.ts';
+import type { Report } from './report.ts';
 import { checkSchema } from './schema.ts';
+import { forAllBases, type Target, targetOf } from './target.ts';
 
-const SHOWN_GROUP_FINDINGS = 10;
+const SEE_LOG = "see the directory's log for why it refused";
+
+export interface ServerCheck {
+  readonly url: string;
+  /** OpenLDAP's database in cn=config, if the user has named it. */
+  readonly database: string | undefined;
+  readonly report: Report;
+  readonly log: Logger;
+}
 
 /** Checks one of the directory's servers by doing what the proxy will do, short of changing anything. */
-export async function* checkServer(all: Settings, url: string, log: Logger): AsyncIterable<Finding> {
+export async function checkServer(all: Settings, { url, database, report, log }: ServerCheck): Promise<void> {
   const settings = { ...all, upstream: { ...all.upstream, url: [url] } };
   const upstream = new Upstream(settings.upstream, log);
-  let service: ServiceClient | undefined;
-  let feed: FeedName | undefined;
+  const step = async <T>(topic: Topic, fix: string, run: () => Promise<T>): Promise<T | undefined> =>
+    run().catch((thrown: unknown) => void report.add(failure(topic, thrown, fix)));
+  const addAll = async (findings: AsyncIterable<Finding> | Iterable<Finding>): Promise<void> => {
+    for await (const finding of findings) report.add(finding);
+  };
+  const { findings, anonymous, isWorthBinding } = await checkConnection(upstream);
   try {
-    let isReachable = false;
-    yield* step('connection', 'check upstream.url, and that the server is running and reachable', async function* () {
-      yield* checkConnection(upstream);
-      isReachable = true;
+    await addAll(findings);
+    if (!isWorthBinding) return;
+    const target = await step('bind', 'let the service account read the root DSE and the schema', async () =>
+      targetOf(settings, await upstream.service(), anonymous, database),
+    );
+    if (!target) return;
+    report.instruct(target.fixes.instructions);
+    report.add(describeBind(target));
+    await addAll(checkSchema(target));
+    await step('access', SEE_LOG, async () => {
+      await addAll(checkReadAccess(target));
+      await addAll(checkMembersReadable(target));
+      await addAll(checkWriteAccess(target));
     });
-    if (!isReachable) return;
-    yield* step('bind', 'let the service account read the root DSE and the schema', async function* () {
-      service = await upstream.service();
-      yield ok('bind', settings.upstream.bindDn ? `as ${settings.upstream.bindDn}` : 'anonymous');
-    });
-    const client = service;
-    if (!client) return;
-    yield* checkSchema(settings, client.capabilities);
-    yield* step('access', "see the directory's log for why it refused", async function* () {
-      yield* checkReadAccess(settings, client);
-      yield* checkWriteAccess(settings, client);
-    });
-    yield* step('change feed', 'set upstream.change-feed to poll', async function* () {
-      feed = await grantedFeed(settings, upstream, log);
-      yield describeFeed(feed, settings, client);
-    });
-    yield* step('load', 'correct the setting or access rule that this names', () => checkLoad(settings, feed, log));
-    yield* step('indexes', "see the directory's log for why it refused", () => checkIndexes(settings, client, feed));
+    const feed = await checkFeed(target, upstream, report, log);
+    await step('load', SEE_LOG, () => addAll(checkLoad(target, feed, log)));
+    await step('indexes', SEE_LOG, () => addAll(checkIndexes(target, feed)));
   } finally {
+    anonymous?.close();
     upstream.close();
   }
 }
 
-async function* step(topic: Topic, fix: string, run: () => AsyncIterable<Finding>): AsyncIterable<Finding> {
+function describeBind({ service: { account }, settings }: Target): Finding {
+  if (settings.upstream.saslExternal) return ok('bind', `by SASL EXTERNAL${account ? `, as ${account}` : ''}`);
+  return ok('bind', account ? `as ${account}` : 'anonymous');
+}
+
+/** Resolves with the feed that the server grants. */
+async function checkFeed(
+  target: Target,
+  upstream: Upstream,
+  report: Report,
+  log: Logger,
+): Promise<FeedName | undefined> {
+  const { groups, upstream: options } = target.settings;
   try {
-    yield* run();
+    const feed = await grantedFeed({ upstream, groups, options, log });
+    report.add(describeFeed(feed, target));
+    return feed;
   } catch (thrown) {
-    yield failure(topic, thrown, fix);
+    const changes = options.changeFeed === 'syncrepl' ? forAllBases(target, 'changeFeed') : [];
+    report.add({ ...failure('change feed', thrown, 'set upstream.change-feed to poll'), changes });
+    return undefined;
   }
 }
 
-async function* checkConnection(upstream: Upstream): AsyncIterable<Finding> {
-  const socket = await upstream.connect();
-  const certificate = socket instanceof TLSSocket ? socket.getPeerX509Certificate() : undefined;
-  const security = socket instanceof TLSSocket ? `${socket.getProtocol()}, certificate verified` : 'without TLS';
-  socket.destroy();
-  yield ok('connection', security);
-  if (certificate) yield* validity('connection', "the directory's certificate", certificate);
-}
-
-async function grantedFeed(
-  { groups, upstream: options }: Settings,
-  upstream: Upstream,
-  log: Logger,
-): Promise<FeedName> {
-  const ignore = (): void => undefined;
-  const feed = await openFeed(upstream, groups, options, { changed: ignore, lostTrack: ignore, failed: ignore }, log);
-  feed.close();
-  return feed.name;
-}
-
-function describeFeed(feed: FeedName, { upstream }: Settings, { capabilities }: ServiceClient): Finding {
+function describeFeed(feed: FeedName, target: Target): Finding {
+  const { product, changeFeeds } = target.service.capabilities;
   if (feed !== 'poll') return ok('change feed', feed);
-  if (upstream.changeFeed === 'poll' || capabilities.hasUpdateSequence) return ok('change feed', 'polling');
+  const hasNoBetter = changeFeeds.length === 0 && (product === 'active-directory' || product === 'lldap');
+  if (target.settings.upstream.changeFeed === 'poll' || hasNoBetter) return ok('change feed', 'polling');
   const remedy =
-    capabilities.product === 'openldap'
+    product === 'openldap'
       ? 'add the syncprov overlay to the database'
       : 'let the service account use syncrepl or persistent search';
-  return warning(
-    'change feed',
-    'the server pushes no changes, so the proxy polls, and sees outside deletes and renames late',
-    `${remedy}, or accept this by setting upstream.change-feed to poll`,
-  );
-}
-
-/** No server tells an account its limits, so the test is the load itself. */
-async function* checkLoad(settings: Settings, feed: FeedName | undefined, log: Logger): AsyncIterable<Finding> {
-  const start = performance.now();
-  const upstream = { ...settings.upstream, changeFeed: feed ?? 'poll' } as const;
-  const directory = await openDirectory({ ...settings, upstream }, { logger: log });
-  try {
-    const seconds = (performance.now() - start) / 1000;
-    const graph = directory.graph();
-    yield ok(
-      'load',
-      `${graph.stats().entries} entries in ${seconds.toFixed(1)} s, within the service account's limits`,
-    );
-    yield* checkGroups(graph);
-  } finally {
-    await directory.close();
-  }
-}
-
-function* checkGroups(graph: GroupGraph): Iterable<Finding> {
-  const { groups, memberships } = graph.stats();
-  const kinds = Object.entries(groups).filter(([, count]) => count > 0);
-  if (kinds.length === 0) {
-    yield warning('groups', 'none were found', 'correct groups.base-dn, or let the service account read the groups');
-  } else if (memberships === 0) {
-    yield warning(
-      'groups',
-      'none has a member',
-      'let the service account read member, uniqueMember, memberUid and memberURL',
-    );
-  } else {
-    yield ok('groups', kinds.map(([kind, count]) => `${count} ${kind}`).join(', '));
-  }
-  // Cycles are legal, and so left to the audit.
-  const findings = graph.findings().filter(({ kind }) => kind !== 'cycle');
-  for (const { dn, message } of findings.slice(0, SHOWN_GROUP_FINDINGS)) {
-    yield warning('groups', `${dn}: ${message}`, 'correct the group in the directory, or in groups.declared');
-  }
-  const more = findings.length - SHOWN_GROUP_FINDINGS;
-  if (more > 0) yield warning('groups', `${more} more findings`, 'list them with ldap-group-proxy audit');
+  const message = 'the server pushes no changes, so the proxy polls, and sees outside deletes and renames late';
+  const finding = warning('change feed', message, `${remedy}, or accept this by setting upstream.change-feed to poll`);
+  return { ...finding, changes: forAllBases(target, 'changeFeed') };
 }

@@ -1,0 +1,86 @@
+import type { Settings } from '../../../config/settings.ts';
+import { isWithin, ROOT_KEY } from '../../../ldap/dn.ts';
+import { attribute } from '../../../ldap/entry.ts';
+import { formatLine, formatModify } from '../../../ldap/ldif-format.ts';
+import type { ServiceClient } from '../../../upstream/service-client.ts';
+
+/** One LDIF change record, with the blank line that ends it. */
+export type Change = string;
+
+/**
+ * Writes the changes that one kind of server needs. Each method gives none where the server has no such change, or
+ * where it would not be safe: nothing is ever granted to anonymous. `base` picks the database to change.
+ */
+export interface Fixes {
+  /** Who must apply the changes, and how. */
+  readonly instructions: readonly string[];
+  limits(base: string): Change[];
+  readRights(base: string): Change[];
+  writeRights(base: string): Change[];
+  changeFeed(base: string): Change[];
+  index(base: string, attribute: string): Change[];
+  /** Adds the object classes for dynamic and virtual groups that the server lacks. */
+  schema(): Change[];
+}
+
+export const NO_FIXES: Fixes = {
+  instructions: [],
+  limits: () => [],
+  readRights: () => [],
+  writeRights: () => [],
+  changeFeed: () => [],
+  index: () => [],
+  schema: () => [],
+};
+
+export interface FixContext {
+  readonly settings: Settings;
+  readonly service: ServiceClient;
+  /** The service account's DN. Undefined if it is anonymous, or binds by a name that is no DN. */
+  readonly account: string | undefined;
+}
+
+/** Attributes that the service account has no need to read. */
+const SECRETS = [
+  ...['userPassword', 'authPassword', 'pwdHistory', 'passwordHistory', 'userPKCS12', 'oathSecret', 'nsSymmetricKey'],
+  ...['sambaNTPassword', 'sambaLMPassword', 'sambaPasswordHistory', 'ipaNTHash'],
+  ...['krbPrincipalKey', 'krbExtraData', 'krbPwdHistory', 'krb5Key'],
+];
+
+export function secretAttributes(context: FixContext): string[] {
+  return inSchema(context, SECRETS);
+}
+
+/** What clean-up changes: the maintained attributes, and the URLs and targets that follow a rename. */
+export function writtenAttributes(context: FixContext): string[] {
+  return inSchema(context, [...context.settings.referentialIntegrity.attributeType, 'memberURL', 'ds-target-group-dn']);
+}
+
+function inSchema({ service }: FixContext, names: readonly string[]): string[] {
+  return [...new Set(names.flatMap((name) => service.capabilities.schema.attributeType(name)?.name ?? []))];
+}
+
+/** The innermost of these naming contexts that holds the DN. */
+export function contextHolding(dn: string, contexts: readonly string[], { service }: FixContext): string | undefined {
+  const { schema } = service.capabilities;
+  const key = schema.dnKey(dn) ?? ROOT_KEY;
+  const innermostFirst = contexts.toSorted((a, b) => b.length - a.length);
+  return innermostFirst.find((context) => isWithin(key, schema.dnKey(context) ?? ROOT_KEY));
+}
+
+type Values = Readonly<Record<string, string | readonly string[]>>;
+
+export function modify(why: string, dn: string, operation: 'add' | 'replace', values: Values): Change {
+  const changes = Object.entries(values).map(([type, each]) => ({
+    operation,
+    attribute: attribute(type, ...[each].flat()),
+  }));
+  return `# ${why}\n${formatModify(dn, changes)}`;
+}
+
+export function add(why: string, dn: string, values: Values): Change {
+  const lines = Object.entries({ dn, changetype: 'add', ...values }).flatMap(([type, each]) =>
+    [each].flat().map((value) => formatLine(type, Buffer.from(value))),
+  );
+  return `# ${why}\n${lines.join('')}\n`;
+}
