@@ -21,6 +21,7 @@ export interface RunningProxy {
   /** The addresses served, with their ports. */
   readonly urls: readonly string[];
   readonly adminUrl: string | undefined;
+  readonly consoleUrl: string | undefined;
   /** Resolves once the groups are loaded, however many attempts that takes. */
   ready(): Promise<void>;
   /** Rejects if the settings turn out not to suit the directory. The proxy should then be closed. */
@@ -59,10 +60,12 @@ export async function startProxy(settings: Settings, options: StartOptions = {})
     return { ready: reason === undefined, reason };
   };
   const admin = settings.admin.listen && new AdminServer(settings.admin.listen, metrics, readiness);
+  let webConsole: { readonly url: string; close(): Promise<void> } | undefined;
   const stop = async (delay: number, time: number): Promise<void> => {
     unready = 'the proxy is shutting down';
     if (delay > 0) await sleep(delay);
     const deadline = performance.now() + time;
+    await webConsole?.close();
     await server.close(time);
     await core.close(Math.max(0, deadline - performance.now()));
     await admin?.close();
@@ -83,6 +86,11 @@ export async function startProxy(settings: Settings, options: StartOptions = {})
       follower.onDepartures((departures) => integrity.repair(departures));
     }
     const adminUrl = await admin?.listen();
+    if (settings.console.listen) {
+      // Loaded only when wanted, which keeps a proxy without it small in memory.
+      const { startConsole } = await import('../console/server.ts');
+      webConsole = await startConsole({ settings, upstream, follower, integrity, dispatch, log });
+    }
     follower.start();
     if (settings.upstream.clientsShareTransport) void upstream.probeRelay();
     if (options.listenWhenReady) await follower.firstAttempt().then(() => ready);
@@ -92,7 +100,7 @@ export async function startProxy(settings: Settings, options: StartOptions = {})
       closing ??= stop(settings.shutdown.delay, settings.shutdown.deadline);
       return closing;
     };
-    return { urls, adminUrl, ready: () => ready, failure, close };
+    return { urls, adminUrl, consoleUrl: webConsole?.url, ready: () => ready, failure, close };
   } catch (error) {
     await stop(0, 0);
     throw error;

@@ -32,7 +32,7 @@ async function serve({ config }: ConfigOptions): Promise<void> {
   );
 
   const proxy = await startProxy(settings, { logger });
-  logger.info({ urls: proxy.urls, adminUrl: proxy.adminUrl }, 'listening');
+  logger.info({ urls: proxy.urls, adminUrl: proxy.adminUrl, consoleUrl: proxy.consoleUrl }, 'listening');
   try {
     await Promise.race([stopped, proxy.failure]);
   } finally {

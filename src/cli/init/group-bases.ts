@@ -1,4 +1,3 @@
-import { STATIC_CLASSES } from '../../groups/vocabulary.ts';
 import { searchEntries } from '../../ldap/channel.ts';
 import { type DnKey, depthOf, firstRdn, parentDn, parentKey, ROOT_KEY } from '../../ldap/dn.ts';
 import { equality, type Filter, or } from '../../ldap/filter/filter.ts';
@@ -11,7 +10,10 @@ import type { ServiceClient } from '../../upstream/service-client.ts';
 const MAX_BASES = 8;
 const CONTAINER_NAMES = ['groups', 'group', 'roles'];
 const CONTAINER = new RegExp(`^(ou|cn)=\\s*(${CONTAINER_NAMES.join('|')})\\s*$`, 'i');
-const GROUP_CLASSES = [...Object.values(STATIC_CLASSES).flat(), 'groupOfURLs', 'ds-virtual-static-group'];
+const GROUP_CLASSES = [
+  ...['groupOfNames', 'groupOfEntries', 'groupOfMembers', 'group', 'groupOfUniqueNames', 'posixGroup'],
+  ...['groupOfURLs', 'ds-virtual-static-group'],
+];
 
 export interface GroupBases {
   /** Empty if nothing under the roots can be read. */
