@@ -40,11 +40,6 @@ class LocalOperation implements ClientOperation {
   send(operation: Buffer, controls?: readonly Control[]): void {
     this.pass(new Message(encodeMessage(this.message.id, operation, controls)));
   }
-
-  /** The caller takes each response as it comes. */
-  backlog(): undefined {
-    return undefined;
-  }
 }
 
 /** What an LDAP client has: `directory`, an account's own connection, with the proxy in front. */

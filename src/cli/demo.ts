@@ -8,6 +8,8 @@ import { messageOf } from '../ldap/result.ts';
 import { examples } from './options.ts';
 import { printable } from './output.ts';
 
+const NO_GROUPS = 'the file has no groups. Export them too, with their objectClass and member values.';
+
 export function demoCommand(): Command {
   return new Command('demo')
     .summary('try the proxy on a sample directory, or on your own export')
@@ -46,14 +48,19 @@ function withRemedy(error: unknown): never {
 
 function welcome(demo: Demo): string {
   const { store, madeUp, admin } = demo;
+  const { groupCount } = demo.examples;
+  const signIn = demo.isSample ? 'ann with the password ann' : `${admin.dn} with the password ${admin.password}`;
   const lines = [
     `The proxy is listening on ${demo.url}, in front of an in-memory directory.`,
     `  Entries:  ${store.entries.size} under ${store.suffixes.join(' and ')}, readable anonymously`,
     ...(madeUp.length > 0
       ? [`  Made up:  ${madeUp.length} for parents that the file lacks, such as ${madeUp[0]}`]
       : []),
+    `  Groups:   ${groupCount || NO_GROUPS}`,
     `  To write: bind as ${admin.dn} with the password ${admin.password}`,
     `  Metrics:  ${demo.adminUrl}/metrics`,
+    '',
+    `Open the console at ${demo.consoleUrl} and sign in as ${signIn}`,
     '',
     'Try these in another terminal. ldapsearch is in the package ldap-utils or openldap-clients.',
     ...tourOf(demo, programWords()).flatMap(({ title, commands }) => [

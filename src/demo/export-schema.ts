@@ -3,6 +3,7 @@ import { type Entry, textsOf } from '../ldap/entry.ts';
 import { Schema } from '../ldap/schema/schema.ts';
 import { BYTES, standardSubschemaWith, TEXT } from '../ldap/schema/standard-schema.ts';
 import { isOid } from '../ldap/text.ts';
+import { ACTIVE_DIRECTORY_CLASSES, ACTIVE_DIRECTORY_TYPES } from './active-directory.ts';
 
 const ENTRY_USN = [
   'entryusn-oid',
@@ -14,7 +15,7 @@ const ENTRY_USN = [
  * An export comes without its schema, so this adds to the standard one what the entries use. An unknown attribute is
  * text that ignores case, unless a value is binary. Definitions whose OID is unknown get `name-oid`, as in 389 DS.
  */
-export function subschemaFor(entries: readonly Entry[]): Entry {
+export function subschemaFor(entries: readonly Entry[], isActiveDirectory: boolean): Entry {
   const standard = Schema.standard();
   const types = new Map<string, { name: string; isText: boolean }>();
   const classes = new Map<string, string>();
@@ -29,8 +30,25 @@ export function subschemaFor(entries: readonly Entry[]): Entry {
       if (isOid(name) && !standard.objectClass(name)) classes.set(name.toLowerCase(), name);
     }
   }
-  return standardSubschemaWith(
-    [ENTRY_USN, ...[...types].map(([key, { name, isText }]) => [`${key}-oid`, name, isText ? TEXT : BYTES] as const)],
-    [...classes].map(([key, name]) => [`${key}-oid`, name, 'SUP top AUXILIARY']),
-  );
+  const typeRows = [...types.values()].map(({ name, isText }) => rowOf(name, isText ? TEXT : BYTES));
+  const classRows = [...classes.values()].map((name) => rowOf(name, 'SUP top AUXILIARY'));
+  if (isActiveDirectory) {
+    for (const [rest, names] of Object.entries(ACTIVE_DIRECTORY_TYPES)) {
+      typeRows.push(...names.split(' ').map((name) => rowOf(name, rest)));
+    }
+    for (const [name, superior] of Object.entries(ACTIVE_DIRECTORY_CLASSES)) {
+      classRows.push(rowOf(name, `SUP ${superior} STRUCTURAL`));
+    }
+  }
+  return standardSubschemaWith([ENTRY_USN, ...lastOfEach(typeRows)], lastOfEach(classRows));
+}
+
+type Row = readonly [oid: string, name: string, rest: string];
+
+function rowOf(name: string, rest: string): Row {
+  return [`${name.toLowerCase()}-oid`, name, rest];
+}
+
+function lastOfEach(rows: readonly Row[]): Row[] {
+  return [...new Map(rows.map((row) => [row[0], row])).values()];
 }

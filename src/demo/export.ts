@@ -5,6 +5,7 @@ import { type Attribute, attribute, baseType, type Entry, valuesOf } from '../ld
 import { parseLdifEntries } from '../ldap/ldif.ts';
 import { Schema } from '../ldap/schema/schema.ts';
 import { decodeText, quote } from '../ldap/text.ts';
+import { isFromActiveDirectory } from './active-directory.ts';
 import { Draft, namingAttributes } from './draft.ts';
 import { subschemaFor } from './export-schema.ts';
 import { Store } from './store.ts';
@@ -40,7 +41,8 @@ export function readExport(file: string): Export {
 export function loadExport(ldif: string): Export {
   const entries = parseLdifEntries(ldif).filter(isData).map(tidy);
   if (entries.length === 0) throw new Error('holds no entries');
-  const store = new Store(subschemaFor(entries), suffixesOf(entries));
+  const isActiveDirectory = entries.some(isFromActiveDirectory);
+  const store = new Store(subschemaFor(entries, isActiveDirectory), suffixesOf(entries), isActiveDirectory);
   const exported = byKey(entries, store);
   const madeUp: string[] = [];
   const place = (dn: string): void => {

@@ -2,12 +2,14 @@ import { type DnKey, inScope, ROOT_KEY } from '../ldap/dn.ts';
 import { attribute, type Entry } from '../ldap/entry.ts';
 import { filterMatcher } from '../ldap/filter/evaluate.ts';
 import { equality, type Filter, present } from '../ldap/filter/filter.ts';
+import type { Matcher } from '../ldap/filter/item-matcher.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import { attributeSelector } from '../ldap/schema/attribute-selector.ts';
 import type { Schema } from '../ldap/schema/schema.ts';
 import { ControlOid, type Page } from '../ldap/wire/controls.ts';
 import { type CompareRequest, ExtendedOid, type SearchRequest } from '../ldap/wire/requests.ts';
 import { type Identity, viewOf } from './access.ts';
+import { activeDirectoryMatcher } from './active-directory.ts';
 import type { Store, StoredEntry } from './store.ts';
 
 export const SUPPORTED_CONTROLS: readonly string[] = [
@@ -24,7 +26,7 @@ export interface SearchResult {
 }
 
 export function search(store: Store, who: Identity | undefined, request: SearchRequest, page?: Page): SearchResult {
-  const matches = filterMatcher(request.filter, store.schema);
+  const matches = matcherOf(request.filter, store);
   const view = viewOf(who, store.schema);
   const select = selection(request, store.schema);
   const { after, sent } = readCookie(page?.cookie);
@@ -50,9 +52,13 @@ export function compare(store: Store, who: Identity | undefined, { dn, attribute
   const entry = viewOf(who, store.schema)(entryAt(store, store.keyOf(dn)));
   const has = filterMatcher(present(attribute), store.schema)(entry);
   if (!has) return has === undefined ? ResultCode.undefinedAttributeType : ResultCode.noSuchAttribute;
-  const isEqual = filterMatcher(equality(attribute, value), store.schema)(entry);
+  const isEqual = matcherOf(equality(attribute, value), store)(entry);
   if (isEqual === undefined) return ResultCode.invalidAttributeSyntax;
   return isEqual ? ResultCode.compareTrue : ResultCode.compareFalse;
+}
+
+function matcherOf(filter: Filter, { schema, isActiveDirectory }: Store): Matcher {
+  return isActiveDirectory ? activeDirectoryMatcher(filter, schema) : filterMatcher(filter, schema);
 }
 
 /** The cookie holds all of a paged search's state, so the directory keeps none. */

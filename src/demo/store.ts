@@ -21,10 +21,13 @@ export class Store {
   readonly subschema: Entry;
   readonly schema: Schema;
   readonly suffixes: readonly string[];
+  /** Whether filters are evaluated as on Active Directory. */
+  readonly isActiveDirectory: boolean;
   readonly #entries = new Map<DnKey, StoredEntry>();
   #sequence = 0;
 
-  constructor(subschema: Entry, suffixes: readonly string[]) {
+  constructor(subschema: Entry, suffixes: readonly string[], isActiveDirectory = false) {
+    this.isActiveDirectory = isActiveDirectory;
     this.subschema = subschema;
     this.schema = Schema.fromSubschema(subschema);
     this.suffixes = suffixes;
@@ -70,7 +73,7 @@ export class Store {
   }
 
   add({ dn, attributes }: AddRequest): void {
-    this.#checkVacant(this.keyOf(dn));
+    this.#checkUnused(this.keyOf(dn));
     const draft = new Draft(this.schema);
     for (const attribute of attributes) draft.apply({ operation: 'add', attribute });
     this.#name(draft, dn);
@@ -101,7 +104,7 @@ export class Store {
     const newKey = this.keyOf(newDn);
     if (newKey !== entry.key) {
       if (isWithin(newKey, entry.key)) throw new LdapError(ResultCode.unwillingToPerform, 'it would be below itself');
-      this.#checkVacant(newKey);
+      this.#checkUnused(newKey);
     }
     const draft = new Draft(this.schema, entry.attributes);
     if (request.deleteOldRdn) for (const naming of namingAttributes(entry.dn)) draft.exclude(naming);
@@ -123,7 +126,7 @@ export class Store {
     }
   }
 
-  #checkVacant(key: DnKey): void {
+  #checkUnused(key: DnKey): void {
     if (this.#entries.has(key)) throw new LdapError(ResultCode.entryAlreadyExists, 'the entry exists');
     if (!this.isSuffix(key)) this.get(parentKey(key) ?? ROOT_KEY);
   }

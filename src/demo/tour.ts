@@ -1,17 +1,15 @@
-import { Attributes } from '../groups/vocabulary.ts';
-import { type Entry, valuesOf } from '../ldap/entry.ts';
 import { equality } from '../ldap/filter/filter.ts';
 import { formatFilter } from '../ldap/filter/filter-string.ts';
 import type { Demo } from './demo.ts';
 
 /** Something to try, as the words of shell commands. */
-export interface Step {
+export interface TourStop {
   readonly title: string;
   readonly commands: readonly (readonly string[])[];
 }
 
 /** `program` is the words that run this package's command line. */
-export function tourOf(demo: Demo, program: readonly string[]): Step[] {
+export function tourOf(demo: Demo, program: readonly string[]): TourStop[] {
   return demo.isSample ? sampleTour(demo, program) : exportTour(demo, program);
 }
 
@@ -19,7 +17,7 @@ function ldapsearch({ url }: Demo, base: string, ...rest: readonly string[]): st
   return ['ldapsearch', '-xLLL', '-H', url, '-b', base, ...rest];
 }
 
-function sampleTour(demo: Demo, program: readonly string[]): Step[] {
+function sampleTour(demo: Demo, program: readonly string[]): TourStop[] {
   const { url, admin, settingsFile } = demo;
   const suffix = 'dc=example,dc=com';
   const search = (...rest: readonly string[]): string[] => ldapsearch(demo, suffix, ...rest);
@@ -44,21 +42,17 @@ function sampleTour(demo: Demo, program: readonly string[]): Step[] {
   ];
 }
 
-function exportTour(demo: Demo, program: readonly string[]): Step[] {
-  const { store, settingsFile } = demo;
-  const entries = [...store.entries.values()];
-  const has = (entry: Entry, name: string): boolean => valuesOf(entry, name).length > 0;
-  const group = entries.find((entry) => Object.values(Attributes).some((name) => has(entry, name)));
-  const person = entries.find((entry) => has(entry, 'uid') || store.schema.hasClass(entry, 'person'));
-  const suffix = store.suffixes[0] as string;
+function exportTour(demo: Demo, program: readonly string[]): TourStop[] {
+  const { settingsFile } = demo;
+  const { group, person, suffixes } = demo.examples;
   const run = (...words: readonly string[]): string[][] => [[...program, ...words, '--config', settingsFile]];
   return [
-    person && { title: "A person's groups", commands: [ldapsearch(demo, person.dn, '-s', 'base', 'isMemberOf')] },
-    person && { title: 'Why they are in each (needs no LDAP tools)', commands: run('explain', person.dn) },
+    person && { title: "A person's groups", commands: [ldapsearch(demo, person, '-s', 'base', 'isMemberOf')] },
+    person && { title: 'Why they are in each (needs no LDAP tools)', commands: run('explain', person) },
     group && {
       title: 'Everyone in a group, however they got there',
-      commands: [ldapsearch(demo, suffix, formatFilter(equality('isMemberOf', group.dn)), '1.1')],
+      commands: suffixes.map((suffix) => ldapsearch(demo, suffix, formatFilter(equality('isMemberOf', group)), '1.1')),
     },
     { title: 'Dangling references, cycles and bad URLs', commands: run('audit') },
-  ].filter((step) => step !== undefined);
+  ].flatMap((step) => step || []);
 }
