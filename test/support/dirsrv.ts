@@ -17,6 +17,13 @@ const EVERYONE_READS = [
   '(targetattr != "userPassword")(version 3.0; acl "read"; allow (read, search, compare) userdn = "ldap:///anyone";)',
 ];
 
+const enable = (plugIn: string) =>
+  `dn: cn=${plugIn},cn=plugins,cn=config\nchangetype: modify\nreplace: nsslapd-pluginEnabled\nnsslapd-pluginEnabled: on\n-\n`;
+
+/** For `config`. Further changes to the same plug-in may follow directly, and another plug-in after an empty line. */
+export const MEMBER_OF_PLUG_IN = enable('MemberOf Plugin');
+export const REFERENTIAL_INTEGRITY_PLUG_IN = enable('referential integrity postoperation');
+
 export interface DirsrvOptions {
   /** Entries to add, parents first. The suffix, `ou=people`, `ou=groups` and the service account are there. */
   ldif?: string;
