@@ -164,6 +164,10 @@ test("matched values work on the subschema, the root DSE and the directory's own
     expect(await matched(url, dn, filter, attribute)).toEqual(await matched(site.slapd.url, dn, filter, attribute));
   }
   expect(await matched(url, 'cn=Subschema', `(matchingRules=${CHAIN})`, 'matchingRules')).toHaveLength(1);
+  const pilots = (dn: string) => matched(url, group('app-pilots'), `(member=${dn})`, 'member');
+  expect([await pilots(person('eve')), await pilots(person('ann'))]).toEqual([[`member: ${person('eve')}`], []]);
+  const operational = await matched(url, person('cy'), `(isDirectMemberOf=*)`, '+');
+  expect(operational).toEqual([`isDirectMemberOf: ${group('team')}`]);
   for (const dn of [group('app-pilots'), OUTSIDE]) {
     expect(await matched(url, person('eve'), `(memberOf=${dn})`, 'memberOf')).toEqual([`memberOf: ${dn}`]);
   }

@@ -13,6 +13,7 @@ import {
   staticLdif,
   virtualLdif,
 } from '../support/company.ts';
+import { ldapsearch } from '../support/ldap-tools.ts';
 import { GROUPS, PEOPLE, SUFFIX } from '../support/slapd.ts';
 
 const CHAIN = '1.2.840.113556.1.4.1941';
@@ -96,6 +97,10 @@ test('whether a computed group has an entry that the client cannot read is never
     for (const cn of ['cellar', 'mirror']) expect(await resultOf(client.compare(group(cn), 'member', dn))).toBe(50);
   }
   expect(await groups(client, '(&(cn=cellar)(|(member=*)(!(member=*))))')).toEqual([]);
+  // The directory itself tells this client that the entry is missing and not hidden, by naming its parent.
+  const namesParent = async (uid: string) =>
+    (await ldapsearch(site.slapd.url, ['-b', person(uid)], { as: login('bob') })).stderr.includes('Matched DN');
+  expect([await namesParent('missing'), await namesParent('spy')]).toEqual([true, false]);
   for (const dn of [person('missing'), 'cn=empty-membership-placeholder']) {
     expect(await resultOf(client.compare(group('mirror'), 'member', dn))).toBe(5);
   }

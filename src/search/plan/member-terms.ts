@@ -4,9 +4,7 @@ import { dnAssertionOf } from '../../groups/member-of.ts';
 import type { MemberAttribute } from '../../groups/vocabulary.ts';
 import { equality, type FilterItem } from '../../ldap/filter/filter.ts';
 import { allOf, anyOf, junction, type RealTerm, realTerm } from '../../ldap/filter/formula.ts';
-import { Matchings, normalizeValue } from '../../ldap/schema/matching-rules.ts';
-import { substringsTest } from '../../ldap/schema/substrings.ts';
-import { dnSubstringsTest } from '../values/dn-matching.ts';
+import { computedSubstringsTest } from '../values/matched-values.ts';
 import { addsTo, depthOf, hasValue, MemberAssertion } from '../values/member-assertion.ts';
 import type { Answer, MemberView } from '../values/member-view.ts';
 import { type Condition, IsOneOf, type Literal, literal } from './literals.ts';
@@ -66,19 +64,10 @@ export class MemberTerms {
       const isFlattened = isNested && attribute === 'memberUid';
       return this.#once(`present ${attribute} ${isNegated}`, () => this.#someValue(attribute, isFlattened, isNegated));
     }
-    const test = this.#valueTest(item, attribute);
+    const test = item.type === 'substrings' && computedSubstringsTest(item, attribute, this.#view);
     return test
       ? this.#someValue(attribute, isNested, isNegated, test)
       : this.#undefined(attribute, isNested, isNegated);
-  }
-
-  /** Undefined where the directory has no such match for stored values either. */
-  #valueTest(item: FilterItem, attribute: MemberAttribute): ((value: string) => boolean) | undefined {
-    const { schema, capabilities } = this.#view.graph;
-    if (item.type !== 'substrings') return undefined;
-    if (attribute !== 'memberUid') return capabilities.matchesDnSubstrings ? dnSubstringsTest(item) : undefined;
-    const test = substringsTest(item, Matchings.caseExact, schema);
-    return test && ((uid) => test(normalizeValue(Matchings.caseExact, Buffer.from(uid), schema) ?? ''));
   }
 
   #someValue(

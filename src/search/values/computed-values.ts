@@ -10,7 +10,8 @@ import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { normalizeTime } from '../../ldap/schema/generalized-time.ts';
 import { type EncodedValue, encodedValue } from '../../ldap/wire/attribute-ber.ts';
 import { type EntryReads, mapKnown } from './deferred-reads.ts';
-import { dnSubstringsTest, withoutExtendedPart } from './dn-matching.ts';
+import { withoutExtendedPart } from './dn-matching.ts';
+import { matchedValuesTest, type ValueTest } from './matched-values.ts';
 import { addsTo } from './member-assertion.ts';
 import type { MemberView } from './member-view.ts';
 import { changeTimeOf, hasComputedTime, isTimestamp } from './timestamps.ts';
@@ -104,8 +105,9 @@ export class ComputedValues {
     if (stored.some(isPartial) && !model.bases.namingContexts.every(({ key }) => model.mayBeGroup(key))) {
       throw new LdapError(ResultCode.adminLimitExceeded, `the directory sends only part of this entry's ${type.name}`);
     }
-    const { matchedValues, extendedDns } = this.#form;
-    const groups = matchedValues ? visible.filter((vertex) => this.#isMatched(vertex, type, matchedValues)) : visible;
+    const { extendedDns } = this.#form;
+    const isMatched = this.#matchedValuesTest(type.name);
+    const groups = isMatched ? visible.filter(({ dn }) => isMatched(dn)) : visible;
     const kept = stored.length > 0 ? this.#keptOwnValues(stored, groups) : [];
     const computed = extendedDns ? this.#encodeDns(groups.map(({ dn }) => dn)) : groups.map((each) => each.encodedDn);
     if (kept === UNKNOWN || computed === UNKNOWN) return UNKNOWN;
@@ -122,17 +124,6 @@ export class ComputedValues {
     return isKept === UNKNOWN ? UNKNOWN : values.filter((_, at) => isKept[at]).map((value) => encodedValue(value));
   }
 
-  #isMatched({ dn, key }: Vertex, type: MemberOfType, items: readonly FilterItem[]): boolean {
-    const { model, schema } = this.#view.graph;
-    return items.some((item) => {
-      if (item.attribute !== undefined && model.memberOf.named(item.attribute) !== type) return false;
-      if (item.type === 'present') return true;
-      if (item.type === 'substrings') return this.#view.matchesMemberOfSubstrings && dnSubstringsTest(item)(dn);
-      const isOrdering = item.type === 'greaterOrEqual' || item.type === 'lessOrEqual';
-      return !isOrdering && schema.dnKey(item.value.toString()) === key;
-    });
-  }
-
   #setMembers(attributes: Attributes, vertex: Vertex, attribute: MemberAttribute): OrUnknown<undefined> {
     const view = this.#view;
     const members = view.membersOf(vertex, view.options.nestedMemberValues ? 'nested' : 'direct');
@@ -144,7 +135,7 @@ export class ComputedValues {
       .remove((each) => view.graph.model.memberAttributeOf(each) === attribute)
       .filter((each) => !wanted.range && !isPartial(each));
     const values = stored.flatMap((each) => each.values);
-    const all = attribute === 'memberUid' ? this.#withUids(values, members) : this.#withDns(values, members);
+    const all = attribute === 'memberUid' ? this.#withUids(values, members) : this.#withDns(attribute, values, members);
     if (all === UNKNOWN) return UNKNOWN;
     this.#add(attributes, wanted, all, stored);
   }
@@ -152,18 +143,25 @@ export class ComputedValues {
   #withUids(stored: readonly Buffer[], members: readonly DnId[]): OrUnknown<EncodedValue[]> {
     const uids = mapKnown(members, (dnId) => this.#view.uidsOf(dnId));
     if (uids === UNKNOWN) return UNKNOWN;
-    return [...new Set([...stored.map(String), ...uids.flat()])].map((uid) => encodedValue(uid));
+    const added = uids.flat().filter(this.#matchedValuesTest('memberUid') ?? Boolean);
+    return [...new Set([...stored.map(String), ...added])].map((uid) => encodedValue(uid));
   }
 
   /** The placeholder is left out, since the group now has real members. */
-  #withDns(stored: readonly Buffer[], members: readonly DnId[]): OrUnknown<EncodedValue[]> {
+  #withDns(attribute: MemberAttribute, stored: readonly Buffer[], members: readonly DnId[]): OrUnknown<EncodedValue[]> {
     const { model, dnTable } = this.#view.graph;
     const keyOf = (value: Buffer): DnKey | undefined =>
       model.memberKey(splitOptionalUid(withoutExtendedPart(value.toString())).dn);
     const kept = stored.filter((value) => keyOf(value) !== undefined);
     const listed = new Set(kept.map((value) => dnTable.find(keyOf(value))));
-    const added = this.#encodeDns(members.filter((dnId) => !listed.has(dnId)).map((dnId) => dnTable.dnOf(dnId)));
+    const dns = members.filter((dnId) => !listed.has(dnId)).map((dnId) => dnTable.dnOf(dnId));
+    const added = this.#encodeDns(dns.filter(this.#matchedValuesTest(attribute) ?? Boolean));
     return added === UNKNOWN ? UNKNOWN : kept.map((value) => encodedValue(value)).concat(added);
+  }
+
+  #matchedValuesTest(attribute: string): ValueTest | undefined {
+    const { matchedValues } = this.#form;
+    return matchedValues && matchedValuesTest(matchedValues, attribute, this.#view);
   }
 
   #encodeDns(dns: readonly string[]): OrUnknown<EncodedValue[]> {

@@ -26,7 +26,7 @@ export class Decorator {
   readonly #view: MemberView;
   readonly #values: ComputedValues;
   readonly #dereference: Dereference | undefined;
-  /** The matched values control, if it is critical. It is applied only to attributes that the directory has. */
+  /** The matched values control, if it is critical. It is then refused beside the name of a wholly computed attribute. */
   readonly #matchedValues: Control | undefined;
 
   /** Throws if a critical control cannot be applied to a member-of attribute. */
@@ -50,9 +50,9 @@ export class Decorator {
     });
     this.#dereference = Dereference.of(view, controls);
     this.#matchedValues = matchedValues?.critical ? matchedValues : undefined;
-    for (const { name, isNative } of this.#matchedValues ? wanted.memberOf.keys() : []) {
-      if (!isNative) this.#refuseMatchedValues(name);
-    }
+    const named =
+      this.#matchedValues && request.attributes.find((each) => model.memberOf.named(each)?.isNative === false);
+    if (named) throw cannotApply(this.#matchedValues, named);
     const attributes = attributesToSend(request.attributes, wanted, model);
     this.request = attributes === request.attributes ? request : { ...request, attributes };
     this.controls = this.#dereference?.controlsToSend(controls) ?? controls;
@@ -75,8 +75,7 @@ export class Decorator {
     if (controls === UNKNOWN) return UNKNOWN;
     let operation: Buffer | undefined;
     if (this.#values.mayChange(dnId)) {
-      const vertex = this.#matchedValues && this.#values.groupAt(dnId);
-      if (vertex) for (const attribute of this.#values.membersShownIn(vertex)) this.#refuseMatchedValues(attribute);
+      if (this.#matchedValues) this.#refuseVirtualMembers(dnId, this.#matchedValues);
       const editor = new EntryEditor(entry);
       if (this.#values.apply(editor, dnId) === UNKNOWN) return UNKNOWN;
       operation = editor.operation;
@@ -85,7 +84,9 @@ export class Decorator {
     return { operation: operation ?? entry.operation, controls: controls ?? entry.controls };
   }
 
-  #refuseMatchedValues(attribute: string): void {
-    if (this.#matchedValues) throw cannotApply(this.#matchedValues, attribute);
+  #refuseVirtualMembers(dnId: DnId, control: Control): void {
+    const vertex = this.#values.groupAt(dnId);
+    const named = vertex?.target && this.#values.membersShownIn(vertex).find((each) => this.wanted.member.has(each));
+    if (named) throw cannotApply(control, named);
   }
 }
