@@ -6,20 +6,15 @@ import type { GroupModel } from '../groups/model.ts';
 import type { ClientOperation, Handler } from '../ldap/operation.ts';
 import { type Control, ControlOid, findControl } from '../ldap/wire/controls.ts';
 import { type Message, Op } from '../ldap/wire/message.ts';
-import { decodeSearchRequest, type SearchRequest } from '../ldap/wire/requests.ts';
 import { compareHandler } from './compare.ts';
 import { relayAmended, rootDseAmendments, subschemaAmendments } from './descriptions.ts';
 import { HiddenGroupsWarning } from './hidden-groups-warning.ts';
 import type { SearchObserver } from './observer.ts';
 import type { SearchOptions } from './options.ts';
-import { conditionOf } from './plan/condition.ts';
-import { planOf } from './plan/plan.ts';
-import { ComputedSearch } from './run/computed-search.ts';
-import { Cursors, hasOwnCookie } from './run/cursors.ts';
-import { relayDecorated, relayUntilComputed } from './run/relayed-search.ts';
+import { relayUntilComputed } from './run/relayed-search.ts';
+import { Searches } from './run/searches.ts';
 import { refuseStoredValueControls } from './stored-value-controls.ts';
 import { Triage } from './triage.ts';
-import { Decorator } from './values/decorator.ts';
 import { MemberView, type ViewContext } from './values/member-view.ts';
 
 export interface ReadsContext {
@@ -35,12 +30,12 @@ export interface ReadsContext {
 /** Searches and compares: which of them the proxy must answer, and how. */
 export class Reads {
   readonly #context: ReadsContext & ViewContext;
-  readonly #cursors: Cursors;
+  readonly #searches: Searches;
   #triage: Triage | undefined;
 
   constructor(context: ReadsContext) {
     this.#context = { ...context, hiddenGroupsWarning: context.log && new HiddenGroupsWarning(context.log) };
-    this.#cursors = new Cursors(context.options.pagedSearches);
+    this.#searches = new Searches(this.#context, context.options.pagedSearches);
   }
 
   /** Undefined if the request is to be relayed. */
@@ -67,17 +62,12 @@ export class Reads {
       case 'subschema':
         return (operation) => relayAmended(operation, subschemaAmendments(model));
       default:
-        return (operation) => this.#search(operation, controls, model, need === 'groups-met');
+        return (operation) => this.#search(operation, model, need === 'groups-met');
     }
   }
 
-  async #search(
-    operation: ClientOperation,
-    given: readonly Control[],
-    model: GroupModel,
-    mayGoWithout: boolean,
-  ): Promise<void> {
-    const { options, graphs, observer } = this.#context;
+  #search(operation: ClientOperation, model: GroupModel, mayGoWithout: boolean): Promise<void> {
+    const { options, graphs } = this.#context;
     let graph: GroupGraph;
     try {
       graph = graphs.current();
@@ -85,20 +75,7 @@ export class Reads {
       if (!mayGoWithout) throw unavailable;
       return relayUntilComputed(operation, model, options.nestedMemberValues, unavailable);
     }
-    const asked = decodeSearchRequest(operation.message);
-    const view = await this.#viewOf(operation, given, graph);
-    const decorator = new Decorator(view, asked, given);
-    const { request, controls } = decorator;
-    const condition = await view.viewer.resolve(() => conditionOf(request.filter, view));
-    const isAsWritten =
-      typeof condition === 'object' && condition.type === 'real' && condition.filter === request.filter;
-    if (isAsWritten && !hasOwnCookie(controls)) {
-      return relayDecorated(operation, request, controls, view, decorator, request !== asked || controls !== given);
-    }
-    const plan = planOf(condition, isNarrow(request, graph));
-    observer?.planned(plan.kind);
-    const cursors = this.#cursors;
-    return new ComputedSearch({ operation, request, controls, view, condition, plan, decorator, cursors }).run();
+    return this.#searches.answer(operation, graph);
   }
 
   async #viewOf(operation: ClientOperation, controls: readonly Control[], graph: GroupGraph): Promise<MemberView> {
@@ -111,13 +88,4 @@ async function relayStored(operation: ClientOperation): Promise<void> {
   const { message } = operation;
   const controls = message.controls.filter(({ oid }) => oid !== ControlOid.realAttributesOnly);
   operation.pass(await operation.request(message.operation, controls, (response) => operation.pass(response)));
-}
-
-/** Whether the scope holds one entry, or cannot be told from its base. Either way, naming entries would not help. */
-function isNarrow({ baseObject, scope }: SearchRequest, graph: GroupGraph): boolean {
-  if (scope === 'base') return true;
-  const key = graph.schema.dnKey(baseObject);
-  if (key === undefined) return true;
-  const dnId = graph.dnTable.find(key);
-  return graph.topology.entries.has(dnId) && !graph.dnTable.hasChildren(dnId);
 }

@@ -65,6 +65,8 @@ test("an account that cannot read the groups keeps the directory's own memberOf,
   expect(await found(app, `(!${wiki})`)).toEqual([]);
   expect(await resultOf(app.compare(person('eve'), 'memberOf', group('app-wiki')))).toBe(6);
   expect(await resultOf(app.compare(person('cy'), 'memberOf', group('app-wiki')))).toBe(50);
+  const warnings = proxy.logs.filter(({ msg }) => String(msg).includes('no computed groups'));
+  expect(warnings.map(({ identity }) => identity)).toEqual([person('app')]);
 });
 
 test("the directory's own values count for an incomplete group, and for an entry that is no group here", async () => {

@@ -56,13 +56,6 @@ export class ComputedValues {
     return this.#wanted.memberOf.size > 0 || this.groupAt(dnId) !== undefined;
   }
 
-  /** Starts the questions that `apply` will ask first, so that those of many entries go to the directory together. */
-  anticipate(dnId: DnId): void {
-    if (this.#wanted.memberOf.size > 0) this.#view.groupsOf(dnId, false);
-    const vertex = this.groupAt(dnId);
-    if (vertex && this.membersShownIn(vertex).length > 0) this.#view.viewer.accessToGroup(vertex);
-  }
-
   /** After UNKNOWN the attributes are half changed, and must be thrown away. */
   apply(attributes: Attributes, dnId: DnId): OrUnknown<undefined> {
     for (const [type, wanted] of this.#wanted.memberOf) {

@@ -1,6 +1,5 @@
 import { type OrUnknown, UNKNOWN } from '../../access/access.ts';
 import type { DnId } from '../../groups/graph/dn-table.ts';
-import type { DnKey } from '../../ldap/dn.ts';
 import { type Control, ControlOid, findControl } from '../../ldap/wire/controls.ts';
 import type { Message } from '../../ldap/wire/message.ts';
 import { NO_ATTRIBUTES, type SearchRequest } from '../../ldap/wire/requests.ts';
@@ -23,7 +22,6 @@ export class Decorator {
   readonly request: Required<SearchRequest>;
   readonly controls: readonly Control[];
   readonly wanted: Wanted;
-  readonly #view: MemberView;
   readonly #values: ComputedValues;
   readonly #dereference: Dereference | undefined;
   /** The matched values control, if it is critical. It is then refused beside the name of a wholly computed attribute. */
@@ -42,7 +40,6 @@ export class Decorator {
     this.wanted = wanted;
     const extendedDn = offered(ControlOid.extendedDn);
     const matchedValues = offered(ControlOid.matchedValues);
-    this.#view = view;
     this.#values = new ComputedValues(view, wanted, {
       typesOnly: request.typesOnly,
       extendedDns: extendedDn && entryReads(view.viewer, capabilities, NO_ATTRIBUTES, extendedDn),
@@ -63,14 +60,8 @@ export class Decorator {
     return this.wanted.memberOf.size > 0 || this.#dereference !== undefined;
   }
 
-  /** Asks what `decorate` will first ask, so that many entries' questions go to the directory together. */
-  anticipate(entry: DnId | DnKey): void {
-    this.#values.anticipate(typeof entry === 'number' ? entry : this.#view.graph.dnTable.find(entry));
-  }
-
   /** Undefined if the entry is to stay as it is. */
-  decorate(entry: Message, name: DnId | DnKey): OrUnknown<Decorated | undefined> {
-    const dnId = typeof name === 'number' ? name : this.#view.graph.dnTable.find(name);
+  decorate(entry: Message, dnId: DnId): OrUnknown<Decorated | undefined> {
     const controls = this.#dereference?.apply(entry.controls, dnId);
     if (controls === UNKNOWN) return UNKNOWN;
     let operation: Buffer | undefined;
