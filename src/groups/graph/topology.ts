@@ -155,15 +155,21 @@ export class Topology {
   }
 
   /** Without a state, the entry is no outside group. */
-  setOutside(dnId: DnId, state: OutsideState | undefined, members: readonly DnId[] = []): void {
+  setOutside(
+    dnId: DnId,
+    state: OutsideState | undefined,
+    members: readonly DnId[] = [],
+    primaryNames: readonly string[] = [],
+  ): void {
     const old = this.outside.get(dnId);
     if (!old && !state) return;
     if (state) this.outside.set(dnId, state);
     else this.outside.delete(dnId);
     const before = this.listed.changes;
     this.#setMembers(dnId, members);
-    if (old !== state) this.#groupChanged(dnId);
-    if (old !== state || this.listed.changes !== before) this.groupVersion++;
+    const isOther = this.primary.setListed(dnId, primaryNames) || old !== state;
+    if (isOther) this.#groupChanged(dnId);
+    if (isOther || this.listed.changes !== before) this.groupVersion++;
   }
 
   /** Changes the DNs that a group stores, at a cost that does not grow with the group. */

@@ -43,6 +43,10 @@ export class ValueLinks {
     return this.#owned.membersOf(this.#texts.find(value));
   }
 
+  groupsListing(value: string): DnId[] {
+    return this.#listed.holdersOf(this.#texts.find(value));
+  }
+
   /** The values that the group lists. */
   listedBy(group: DnId): string[] {
     return this.#listed.membersOf(group).map((value) => this.#texts.spellingOf(value));

@@ -1,5 +1,5 @@
 import { mapBounded } from '../../async/map-bounded.ts';
-import { itemsOf } from '../../ldap/filter/filter.ts';
+import { ANY_ENTRY, itemsOf } from '../../ldap/filter/filter.ts';
 import { LdapError } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import { covers } from '../bases.ts';
@@ -37,8 +37,9 @@ export function applyResult(topology: Topology, { search, members, refusal }: Se
 export async function delegateUnseenBases(topology: Topology, reader: DirectoryReader): Promise<void> {
   const unseen = topology.selections.all.filter((selection) => selection.matcher && lacksBase(topology, selection));
   await mapBounded(unseen, async (selection) => {
-    const isAbsent = (await orRefusal(reader.read(selection.baseDn, NO_ATTRIBUTES))) === undefined;
-    if (!isAbsent || hidesItsBase(topology, selection)) topology.selections.delegate(selection);
+    const { members, refusal } = await runSearch(topology, reader, { ...selection, scope: 'base', filter: ANY_ENTRY });
+    if (members.length > 0 || refusal !== undefined || hidesItsBase(topology, selection))
+      topology.selections.delegate(selection);
   });
 }
 

@@ -20,7 +20,10 @@ const MAX_SINGLE_READS = 200;
 export class OutsideGroups {
   readonly #topology: Topology;
   readonly #reader: DirectoryReader;
-  readonly #changes = new Map<DnId, { state: OutsideState | undefined; members?: readonly DnId[] }>();
+  readonly #changes = new Map<
+    DnId,
+    { state: OutsideState | undefined; members?: readonly DnId[]; primaryNames?: readonly string[] }
+  >();
   readonly #unwatched = new Set<DnId>();
   /** Listed DNs that may be groups whose members are not read yet. */
   #listed: (readonly DnId[])[] = [];
@@ -83,9 +86,9 @@ export class OutsideGroups {
     const topology = this.#topology;
     const changed: string[] = [];
     for (const dnId of this.#unwatched) topology.unwatched.add(dnId);
-    for (const [dnId, { state, members }] of this.#changes) {
+    for (const [dnId, { state, members, primaryNames }] of this.#changes) {
       const before = topology.groupVersion;
-      topology.setOutside(dnId, state, members);
+      topology.setOutside(dnId, state, members, primaryNames);
       if (topology.groupVersion !== before) changed.push(topology.dnTable.dnOf(dnId));
     }
     for (const [dnId, { state }] of this.#changes) {
@@ -131,11 +134,15 @@ export class OutsideGroups {
     const entry = await orRefusal(this.#reader.read(dnTable.dnOf(dnId), model.definitionAttributes));
     if (entry instanceof LdapError) return;
     const definition = entry && model.kindOf(entry)?.newInstance(model, entry).define(entry);
-    if (!definition) return void this.#changes.set(dnId, { state: undefined });
+    if (!entry || !definition) return void this.#changes.set(dnId, { state: undefined });
     const { members: dns = [], memberUids = [], memberUrls = [], target } = definition;
     const numbered = await numberMembers(target === undefined ? dns : [], model, dnTable);
     const hasOthers = memberUids.length > 0 || memberUrls.length > 0 || target !== undefined;
-    this.#changes.set(dnId, { state: hasOthers ? 'partial' : 'followed', members: numbered.members });
+    this.#changes.set(dnId, {
+      state: hasOthers ? 'partial' : 'followed',
+      members: numbered.members,
+      primaryNames: model.primaryGroups?.namesOf(entry) ?? [],
+    });
     this.noteMembers(numbered);
   }
 }

@@ -1,6 +1,6 @@
 import { baseType } from '../entry.ts';
 import type { Schema } from '../schema/schema.ts';
-import { type Filter, itemsOf } from './filter.ts';
+import { type Filter, type FilterItem, itemsOf } from './filter.ts';
 import { itemMatcher, type Matcher } from './item-matcher.ts';
 import { isReproducible } from './reproducible.ts';
 
@@ -13,9 +13,13 @@ export function compileFilter(filter: Filter, schema: Schema): Matcher | undefin
 }
 
 /** Evaluates any filter by the schema alone, for when there is no directory to agree with. */
-export function filterMatcher(filter: Filter, schema: Schema): Matcher {
+export function filterMatcher(
+  filter: Filter,
+  schema: Schema,
+  matcherOf: (item: FilterItem, schema: Schema) => Matcher = itemMatcher,
+): Matcher {
   if ('filters' in filter) {
-    const matchers = filter.filters.map((each) => filterMatcher(each, schema));
+    const matchers = filter.filters.map((each) => filterMatcher(each, schema, matcherOf));
     const decisive = filter.type === 'or';
     return (entry) => {
       let result: boolean | undefined = !decisive;
@@ -27,8 +31,8 @@ export function filterMatcher(filter: Filter, schema: Schema): Matcher {
       return result;
     };
   }
-  if (filter.type !== 'not') return itemMatcher(filter, schema);
-  const matcher = filterMatcher(filter.filter, schema);
+  if (filter.type !== 'not') return matcherOf(filter, schema);
+  const matcher = filterMatcher(filter.filter, schema, matcherOf);
   return (entry) => {
     const result = matcher(entry);
     return result === undefined ? undefined : !result;
