@@ -1,156 +1,182 @@
 // The rules of membership, written for clarity alone. It shares no code with the product, and works on whole sets.
+import { evaluate, exactly, FALSE, type MemberAttribute, type Test, TRUE, termsOf, UNDEFINED } from './filters.ts';
 
 export const PEOPLE = 'ou=people,dc=example,dc=com';
 export const GROUPS = 'ou=groups,dc=example,dc=com';
+/** Neither a base of groups nor of members. */
+export const ELSEWHERE = 'ou=elsewhere,dc=example,dc=com';
 
-export type Test =
-  | { op: 'and' | 'or'; of: Test[] }
-  | { op: 'not'; of: Test }
-  | { op: 'has'; attribute: 'title' | 'l' | 'objectClass' | 'cn'; value: string }
-  | { op: 'in'; attribute: 'isMemberOf' | 'memberOf' | 'isDirectMemberOf'; group: string }
-  | { op: 'inAny' }
-  | { op: 'holds'; attribute: 'member' | 'uniqueMember'; member: string; chain: boolean }
-  | { op: 'undefined'; text: string };
+/** The service account may not search it. */
+export const UNSEARCHABLE = 'employeeType';
+/** `url-attributes` lacks it. */
+export const UNLISTED = 'sn';
+
+/** With no test, the URL is malformed. */
+export interface Url {
+  base: string;
+  test?: Test;
+}
 
 export interface Thing {
   dn: string;
   objectClass: string[];
   cn: string[];
+  /** Tells an entry from another that has had its DN. */
+  description: string[];
   uid?: string[];
   title?: string[];
   l?: string[];
+  employeeType?: string[];
+  gidNumber?: string[];
+  /** `secret` hides a group's members from the reader. */
+  ou?: string[];
   member?: string[];
   uniqueMember?: string[];
+  roleOccupant?: string[];
   memberUid?: string[];
-  urls?: { base: string; test: Test }[];
+  urls?: Url[];
   target?: string;
 }
 
-export function filterText(test: Test): string {
-  switch (test.op) {
-    case 'and':
-    case 'or':
-      return `(${test.op === 'and' ? '&' : '|'}${test.of.map(filterText).join('')})`;
-    case 'not':
-      return `(!${filterText(test.of)})`;
-    case 'has':
-      return `(${test.attribute}=${test.value})`;
-    case 'in':
-      return `(${test.attribute}=${test.group})`;
-    case 'inAny':
-      return '(isMemberOf=*)';
-    case 'holds':
-      return `(${test.attribute}${test.chain ? ':1.2.840.113556.1.4.1941:' : ''}=${test.member})`;
-    case 'undefined':
-      return test.text;
-  }
+export interface Rules {
+  nestedMemberFilter?: boolean;
+  nestSelectedGroups?: boolean;
+  primaryGroups?: boolean;
+  /** The directory's own memberOf follows nesting anywhere, so the proxy follows groups outside its base. */
+  followsOutsideGroups?: boolean;
 }
 
-const groupsNamedIn = (test: Test): string[] =>
-  test.op === 'in' ? [test.group] : 'of' in test ? [test.of].flat().flatMap(groupsNamedIn) : [];
+export type Depth = 'all' | 'direct';
 
+/** One state of the directory. */
 export class Model {
-  things = new Map<string, Thing>();
-  nestedFilter = false;
+  readonly things: Map<string, Thing>;
+  readonly groups: string[];
+  readonly rules: Rules;
+  readonly #known = new Map<string, unknown>();
 
-  get groups() {
-    return [...this.things.values()].filter(({ dn }) => dn.endsWith(`,${GROUPS}`));
+  constructor(things: Thing[], rules: Rules) {
+    this.things = new Map(things.map((thing) => [thing.dn, thing]));
+    this.groups = [...this.things.keys()].filter((dn) => dn.endsWith(`,${GROUPS}`));
+    this.rules = rules;
   }
 
+  isGroup = (dn: string) => this.groups.includes(dn);
   isVirtual = (dn: string) => this.things.get(dn)?.target !== undefined;
   isDynamic = (dn: string) => !this.isVirtual(dn) && this.things.get(dn)?.urls !== undefined;
-  isGroup = (dn: string) => this.groups.some((group) => group.dn === dn);
+  isOutsideGroup = (dn: string) => dn.endsWith(ELSEWHERE) && this.things.has(dn);
 
   /** The attributes that show the group's members. */
-  shownIn(dn: string): ('member' | 'uniqueMember')[] {
+  shownIn(dn: string): MemberAttribute[] {
     const classes = this.things.get(dn)?.objectClass ?? [];
     if (classes.includes('groupOfUniqueNames')) return ['uniqueMember'];
-    if (classes.some((name) => /^groupOf(Names|Entries)$/.test(name))) return ['member'];
+    if (classes.includes('organizationalRole')) return ['roleOccupant'];
+    if (classes.some((name) => /^group(OfNames|OfEntries)?$/.test(name))) return ['member'];
     return this.isDynamic(dn) || this.isVirtual(dn) ? ['member', 'uniqueMember'] : [];
   }
 
   stored(dn: string): string[] {
-    const thing = this.things.get(dn);
-    return this.isVirtual(dn) ? [] : [...(thing?.member ?? []), ...(thing?.uniqueMember ?? [])];
+    const { member = [], uniqueMember = [], roleOccupant = [] } = this.things.get(dn) ?? {};
+    return this.isVirtual(dn) ? [] : [...member, ...uniqueMember, ...roleOccupant];
+  }
+
+  /** The known members. */
+  direct(dn: string): string[] {
+    return this.#remember(`direct ${dn}`, () => {
+      if (this.isVirtual(dn)) return this.inner(dn).flatMap((target) => this.direct(target));
+      const { memberUid = [], gidNumber = [] } = this.things.get(dn) ?? {};
+      const byNumber = (thing: Thing) =>
+        this.rules.primaryGroups && thing.gidNumber?.some((n) => gidNumber.includes(n));
+      const accounts = [...this.things.values()].filter(
+        (thing) => thing.dn.endsWith(PEOPLE) && (thing.uid?.some((uid) => memberUid.includes(uid)) || byNumber(thing)),
+      );
+      const selected = this.#usableUrls(dn).flatMap((url) => this.#selectedBy(url));
+      return [...new Set([...this.stored(dn), ...accounts.map((thing) => thing.dn), ...selected])];
+    });
+  }
+
+  all(dn: string): string[] {
+    return this.#remember(`all ${dn}`, () => [...new Set(this.reachedFrom(dn).flatMap((group) => this.direct(group)))]);
+  }
+
+  groupsOf(dn: string, depth: Depth) {
+    return this.groups.filter((group) => this[depth](group).includes(dn));
   }
 
   /** The groups whose members flow into this one. */
   inner(dn: string): string[] {
-    const target = this.things.get(dn)?.target;
-    if (target === undefined) return this.stored(dn).filter(this.isGroup);
-    return this.isGroup(target) && !this.isVirtual(target) ? [target] : [];
+    const { target, urls = [] } = this.things.get(dn) ?? {};
+    if (target !== undefined) return this.isGroup(target) && !this.isVirtual(target) ? [target] : [];
+    const isFollowed = (member: string) => this.rules.followsOutsideGroups && this.isOutsideGroup(member);
+    // With this setting, the generated URLs that select groups test no membership, so there is no circle here.
+    const nesting = this.rules.nestSelectedGroups ? urls.filter((url) => url.base === GROUPS && isAllowed(url)) : [];
+    const selected = nesting.flatMap((url) => this.#selectedBy(url));
+    return [...this.stored(dn), ...selected].filter((member) => this.isGroup(member) || isFollowed(member));
   }
 
-  dependsOn(from: string, on: string, seen = new Set<string>()): boolean {
-    if (from === on) return true;
-    if (seen.has(from) || !this.isGroup(from)) return false;
-    seen.add(from);
-    const tested = this.isDynamic(from) ? this.things.get(from)!.urls!.flatMap(({ test }) => groupsNamedIn(test)) : [];
-    return [...this.inner(from), ...tested].some((next) => this.dependsOn(next, on, seen));
-  }
-
-  direct(dn: string): string[] {
-    if (!this.isGroup(dn)) return [];
-    if (this.isVirtual(dn)) return this.inner(dn).flatMap((target) => this.direct(target));
-    const { memberUid = [], urls = [] } = this.things.get(dn)!;
-    const usable = urls.filter(({ test }) => !groupsNamedIn(test).some((tested) => this.dependsOn(tested, dn)));
-    const found = [...this.things.values()].filter(
-      (thing) =>
-        thing.uid?.some((uid) => memberUid.includes(uid)) ||
-        usable.some(({ base, test }) => thing.dn.endsWith(`,${base}`) && this.passes(thing, test) === true),
-    );
-    return [...new Set([...this.stored(dn), ...found.map((thing) => thing.dn)])];
-  }
-
-  #known = new Map<string, string[]>();
-
-  /** To be called after a change. */
-  forget() {
-    this.#known.clear();
-  }
-
-  all(dn: string): string[] {
+  /** The group, and all that it nests or mirrors. */
+  reachedFrom(dn: string) {
     const reached = new Set([dn]);
     for (const group of reached) for (const inner of this.inner(group)) reached.add(inner);
-    const members = this.#known.get(dn) ?? [...new Set([...reached].flatMap((group) => this.direct(group)))];
-    this.#known.set(dn, members);
-    return members;
+    return [...reached];
   }
 
-  groupsOf(dn: string, depth: 'all' | 'direct') {
-    return this.groups.filter((group) => this[depth](group.dn).includes(dn)).map((group) => group.dn);
-  }
-
-  holds(group: string, attribute: 'member' | 'uniqueMember', member: string, chain: boolean) {
-    if (!this.shownIn(group).includes(attribute)) return false;
-    if (this.stored(group).includes(member)) return true;
-    if (!this.things.has(member)) return false;
-    if (chain || this.nestedFilter || this.isVirtual(group)) return this.all(group).includes(member);
-    return this.isDynamic(group) && this.direct(group).includes(member);
-  }
-
-  passes(thing: Thing, test: Test): boolean | undefined {
-    switch (test.op) {
-      case 'and':
-      case 'or': {
-        const results = test.of.map((each) => this.passes(thing, each));
-        const decisive = test.op === 'or';
-        return results.includes(decisive) ? decisive : results.includes(undefined) ? undefined : !decisive;
+  isComplete(dn: string, depth: Depth): boolean {
+    return this.#remember(`complete ${depth} ${dn}`, () => {
+      if (depth === 'all') {
+        const listsOutside = (group: string) =>
+          !this.rules.followsOutsideGroups && this.stored(group).some(this.isOutsideGroup);
+        return this.reachedFrom(dn).every((group) => this.isComplete(group, 'direct') && !listsOutside(group));
       }
-      case 'not': {
-        const result = this.passes(thing, test.of);
-        return result === undefined ? undefined : !result;
-      }
-      case 'has':
-        return thing[test.attribute]?.includes(test.value) ?? false;
-      case 'in':
-        return this[test.attribute === 'isDirectMemberOf' ? 'direct' : 'all'](test.group).includes(thing.dn);
-      case 'inAny':
-        return this.groupsOf(thing.dn, 'all').length > 0;
-      case 'holds':
-        return this.holds(thing.dn, test.attribute, test.member, test.chain);
-      case 'undefined':
-        return undefined;
-    }
+      if (this.isVirtual(dn)) return this.inner(dn).some((target) => this.isComplete(target, 'direct'));
+      const usable = this.#usableUrls(dn);
+      const isKnown = ({ group, attribute }) => this.isGroup(group) && this.isComplete(group, depthOf(attribute));
+      return usable.length === (this.things.get(dn)?.urls ?? []).length && usable.flatMap(groupTerms).every(isKnown);
+    });
+  }
+
+  membership(dn: string, group: string, depth: Depth) {
+    if (this[depth](group).includes(dn)) return TRUE;
+    return this.isComplete(group, depth) ? FALSE : UNDEFINED;
+  }
+
+  #usableUrls(dn: string) {
+    const urls = this.isDynamic(dn) ? this.things.get(dn)!.urls! : [];
+    return urls.filter((url) => isAllowed(url) && !groupTerms(url).some(({ group }) => this.#dependsOn(group, dn)));
+  }
+
+  #dependsOn(from: string, on: string, seen = new Set<string>()): boolean {
+    if (from === on) return true;
+    if (seen.has(from) || !this.things.has(from)) return false;
+    seen.add(from);
+    const tested = this.isDynamic(from) ? this.things.get(from)!.urls!.filter(isAllowed).flatMap(groupTerms) : [];
+    return [...this.inner(from), ...tested.map(({ group }) => group)].some((next) => this.#dependsOn(next, on, seen));
+  }
+
+  #selectedBy({ base, test }: Url) {
+    const matches = (thing: Thing) =>
+      evaluate(test!, (term) => {
+        if (term.op === 'has' && term.attribute !== UNSEARCHABLE) return exactly(has(thing, term));
+        if (term.op !== 'in' || !this.isGroup(term.group)) return exactly(UNDEFINED);
+        return exactly(this.membership(thing.dn, term.group, depthOf(term.attribute)));
+      })[0] === TRUE;
+    return [...this.things.values()]
+      .filter((thing) => thing.dn.endsWith(`,${base}`) && matches(thing))
+      .map(({ dn }) => dn);
+  }
+
+  #remember<T>(key: string, compute: () => T): T {
+    if (!this.#known.has(key)) this.#known.set(key, compute());
+    return this.#known.get(key) as T;
   }
 }
+
+export const depthOf = (attribute: string): Depth => (attribute === 'isDirectMemberOf' ? 'direct' : 'all');
+export const has = (thing: Thing, { attribute, value }): boolean => thing[attribute]?.includes(value) ?? false;
+
+const groupTerms = ({ test }: Url) => (test ? termsOf(test).filter((term) => term.op === 'in') : []);
+
+const isAllowed = ({ base, test }: Url) =>
+  test !== undefined &&
+  base !== ELSEWHERE &&
+  !termsOf(test).some((term) => 'value' in term && term.attribute === UNLISTED);
