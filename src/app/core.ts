@@ -41,7 +41,14 @@ export class Core {
     };
     this.follower = new Follower(this.upstream, this.#setup, settings.upstream, log, observer);
     this.integrity = enabled
-      ? new Integrity(integrityOptions, groups, this.upstream, this.follower, log, observer)
+      ? new Integrity({
+          options: integrityOptions,
+          upstream: this.upstream,
+          graph: this.follower,
+          model: () => this.model(),
+          log,
+          observer,
+        })
       : undefined;
     this.visibility = new Visibility(groups, observer);
     this.writes = new Writes({
@@ -49,6 +56,7 @@ export class Core {
       graphs: this.follower,
       model: () => this.model(),
       visibility: this.visibility,
+      options: groups,
       placeholder,
       integrity: this.integrity,
       invokeForInternalOperations,

@@ -2,7 +2,11 @@
 const PARALLEL_REQUESTS = 32;
 
 /** Maps in order, with a bounded number under way. Starts no more after a failure. */
-export async function mapBounded<T, R>(items: readonly T[], map: (item: T) => Promise<R>): Promise<R[]> {
+export async function mapBounded<T, R>(
+  items: readonly T[],
+  map: (item: T) => Promise<R>,
+  width: number = PARALLEL_REQUESTS,
+): Promise<R[]> {
   const results = new Array<R>(items.length);
   let next = 0;
   const work = async (): Promise<void> => {
@@ -16,6 +20,6 @@ export async function mapBounded<T, R>(items: readonly T[], map: (item: T) => Pr
       throw error;
     }
   };
-  await Promise.all(Array.from({ length: Math.min(PARALLEL_REQUESTS, items.length) }, work));
+  await Promise.all(Array.from({ length: Math.min(width, items.length) }, work));
   return results;
 }

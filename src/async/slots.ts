@@ -3,7 +3,7 @@ interface Waiter {
   next?: Waiter;
 }
 
-/** Lets a fixed number of holders proceed at once, and the rest in turn. */
+/** Lets a fixed number of holders proceed at once, and the rest in their order of arrival. */
 export class Slots {
   #free: number;
   // A linked list, since shifting a long array costs its length.
@@ -14,7 +14,7 @@ export class Slots {
     this.#free = count;
   }
 
-  /** Undefined if a slot was free, so that the common case does not wait for a turn. */
+  /** Undefined if a slot was free, so that the common case need not be awaited. */
   take(): Promise<void> | undefined {
     if (this.#free > 0) {
       this.#free--;

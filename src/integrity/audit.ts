@@ -9,9 +9,10 @@ import { type Edit, findEdits, planSteps } from './clean-up/edits.ts';
 import { logEdits, MendError, Mender } from './clean-up/mender.ts';
 import { allReferrers } from './clean-up/referrers.ts';
 import { peekJournal } from './journal/journal.ts';
-import { isVacant } from './lookups.ts';
+import { namesNothing } from './lookups.ts';
 import type { Rules } from './rules.ts';
-import { GONE, type Redirect } from './values.ts';
+import { uidKeysOf } from './uids.ts';
+import { GONE, type Name, type Redirect } from './values.ts';
 
 const MAX_CACHED_NAMES = 100_000;
 
@@ -41,7 +42,7 @@ export class ReferenceAudit {
   readonly #service: ServiceClient;
   readonly #rules: Rules;
   readonly #options: AuditOptions;
-  readonly #vacancies = new LRUCache<string, boolean>({ max: MAX_CACHED_NAMES });
+  readonly #missing = new LRUCache<string, boolean>({ max: MAX_CACHED_NAMES });
 
   constructor(service: ServiceClient, rules: Rules, options: AuditOptions) {
     this.#service = service;
@@ -59,14 +60,16 @@ export class ReferenceAudit {
   }
 
   async #examine(entry: Entry, attributes: readonly string[]): Promise<void> {
-    const vacant = await this.#vacantNamesIn(entry);
-    if (vacant.size === 0) return;
+    const missing = await this.#missingNamesIn(entry);
+    if (missing.size === 0) return;
     // Read last: a rename is in the journal before it vacates a DN, and stays there until its references are rewritten.
     const { schema, options } = this.#rules;
-    const pending = (await peekJournal(options.logFile)).flatMap(({ dn }) => schema.dnKey(dn) ?? []);
+    const pending = (await peekJournal(options.logFile)).flatMap(({ dn, uids }) =>
+      [schema.dnKey(dn) ?? [], uidKeysOf(uids)].flat(),
+    );
     const isPending = (key: DnKey | undefined): boolean => !!key && pending.some((base) => isWithin(key, base));
-    const awaited: Redirect = ({ dn, key }) => (vacant.has(dn) && isPending(key) ? GONE : undefined);
-    const dangling: Redirect = ({ dn, key }) => (vacant.has(dn) && !isPending(key) ? GONE : undefined);
+    const awaited: Redirect = ({ dn, key }) => (missing.has(dn) && isPending(key) ? GONE : undefined);
+    const dangling: Redirect = ({ dn, key }) => (missing.has(dn) && !isPending(key) ? GONE : undefined);
     for (const edit of await findEdits(this.#rules, entry, awaited)) {
       this.findings.push(findingOf('pending', entry, edit, 'awaits clean-up from the journal, by a running proxy'));
     }
@@ -84,27 +87,29 @@ export class ReferenceAudit {
     }
   }
 
-  async #vacantNamesIn(entry: Entry): Promise<Set<string>> {
-    const unknown = new Set<string>();
+  async #missingNamesIn(entry: Entry): Promise<Set<string>> {
+    const unknown = new Map<string, Name>();
     await findEdits(this.#rules, entry, ({ dn, key }) => {
       if (key === ROOT_KEY || key === this.#rules.placeholder) return;
       this.references++;
-      if (key === undefined || !this.#options.isKnown(key)) unknown.add(dn);
+      if (key === undefined || !this.#options.isKnown(key)) unknown.set(dn, { dn, key });
     });
-    const vacant = new Set<string>();
-    await mapBounded([...unknown], async (dn) => {
-      const verdict = this.#vacancies.get(dn) ?? (await isVacant(this.#service, dn));
-      this.#vacancies.set(dn, verdict);
-      if (verdict) vacant.add(dn);
+    const missing = new Set<string>();
+    await mapBounded([...unknown], async ([dn, name]) => {
+      const verdict = this.#missing.get(dn) ?? (await namesNothing(this.#service, this.#rules, name));
+      this.#missing.set(dn, verdict);
+      if (verdict) missing.add(dn);
     });
-    return vacant;
+    return missing;
   }
 
   async #fix(entry: Entry, attributes: readonly string[], redirect: Redirect): Promise<Fix> {
     const removed = new Set<string>();
-    const mender = new Mender(this.#service, this.#rules, (dn, edits) => {
-      logEdits(this.#options.log, dn, edits);
-      for (const edit of edits) removed.add(identityOf(edit));
+    const mender = new Mender(this.#service, this.#rules, {
+      onMended: (dn, edits) => {
+        logEdits(this.#options.log, dn, edits);
+        for (const edit of edits) removed.add(identityOf(edit));
+      },
     });
     try {
       await mender.mend(entry, attributes, { redirect, onlyDangling: true });

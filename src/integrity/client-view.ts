@@ -1,12 +1,14 @@
-import { type Channel, meansAbsent, probeEntry, readEntryAt } from '../ldap/channel.ts';
+import { type Channel, meansAbsent, readEntryAt, searchEntries } from '../ldap/channel.ts';
 import { parentDn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
-import { ANY_ENTRY, type Filter } from '../ldap/filter/filter.ts';
+import { ANY_ENTRY, and, type Filter } from '../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
-import type { Schema } from '../ldap/schema/schema.ts';
 import { authorizationControls, type Control, ControlOid } from '../ldap/wire/controls.ts';
 import { NO_ATTRIBUTES } from '../ldap/wire/requests.ts';
 import { completeRanges } from '../upstream/ranges.ts';
+import type { Sighting } from './lookups.ts';
+import type { Rules } from './rules.ts';
+import { accountsWith, uidsOf } from './uids.ts';
 
 const MAX_ANCESTORS_TRIED = 16;
 
@@ -28,6 +30,18 @@ export class ClientView {
     return (await readEntryAt(this.#channel, dn, NO_ATTRIBUTES, { filter, controls: this.#controls }))?.dn;
   }
 
+  /** As `resolve`, for an account that has this uid in the same letter case. */
+  async resolveUid(uid: string, rules: Rules, filter: Filter = ANY_ENTRY): Promise<string | undefined> {
+    for (const search of accountsWith(rules, [uid])) {
+      const request = { ...search, filter: and([search.filter, filter]) };
+      const { entries, result } = await searchEntries(this.#channel, request, this.#controls);
+      const account = entries.find((entry) => uidsOf(rules, entry).includes(uid));
+      if (account) return account.dn;
+      if (result.code !== ResultCode.success && !meansAbsent(result.code)) throw LdapError.from(result);
+    }
+    return undefined;
+  }
+
   async read(dn: string, attributes: readonly string[]): Promise<Entry | undefined> {
     const read = (at: string, wanted: readonly string[]): Promise<Entry | undefined> =>
       readEntryAt(this.#channel, at, wanted, { controls: this.#controls });
@@ -39,9 +53,11 @@ export class ClientView {
    * As `resolve`, but undefined only for a name that this server does not hold or cannot parse. For a hidden entry
    * and a missing one it throws the same `noSuchObject`, made here because directories answer the two differently.
    */
-  async require(dn: string, schema: Schema): Promise<string | undefined> {
-    const { entries, result } = await probeEntry(this.#channel, dn, ANY_ENTRY, this.#controls);
-    if (entries[0]) return entries[0].dn;
+  async require(dn: string, { schema, capabilities: { uniqueId } }: Rules): Promise<Sighting | undefined> {
+    const attributes = uniqueId ? [uniqueId.attribute] : NO_ATTRIBUTES;
+    const request = { baseObject: dn, scope: 'base', filter: ANY_ENTRY, attributes } as const;
+    const { entries, result } = await searchEntries(this.#channel, request, this.#controls);
+    if (entries[0]) return { dn: entries[0].dn, id: uniqueId?.of(entries[0]) };
     if (result.code === ResultCode.referral || result.code === ResultCode.invalidDNSyntax) return undefined;
     if (result.code !== ResultCode.success && !meansAbsent(result.code)) throw LdapError.from(result);
     const matchedDn = schema.dnKey(dn) === undefined ? undefined : await this.#visibleAncestor(dn);

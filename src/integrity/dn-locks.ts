@@ -3,13 +3,13 @@ import { type DnKey, ROOT_KEY } from '../ldap/dn.ts';
 import { busy } from '../ldap/result.ts';
 import { DnIndex } from './dn-index.ts';
 
-/** Milliseconds that a turn may spend on what its client can draw out. */
+/** Milliseconds that a write may hold its lock while it waits on its own client's connection. */
 const CLIENT_ALLOWANCE = 5000;
 /** Milliseconds that a write may wait for earlier writes and their clean-up. */
 const PATIENCE = 30_000;
 const MAX_QUEUED_MOVES = 100;
-/** Filing more would stall every client, so a write that uses more takes turns with all moves. */
-const MAX_FILED_USES = 2000;
+/** Indexing more DNs than this would stall other clients, so a write that uses more conflicts with every move. */
+const MAX_INDEXED_USES = 2000;
 
 export interface Claim {
   /** DNs that an entry leaves or moves to. No other write may touch them, or anything beneath, meanwhile. */
@@ -22,34 +22,35 @@ export interface Claim {
 export class DnLock {
   /** The `performance.now()` time after which the write should wait for no other. */
   readonly deadline: number = performance.now() + PATIENCE;
-  /** Resolves with the allowance of those that come next. */
-  readonly ended: Promise<number>;
+  /** Resolves with the allowance of the writes that come next. */
+  readonly released: Promise<number>;
   allowance = CLIENT_ALLOWANCE;
   #spent = 0;
   #resolve: (allowance: number) => void = () => undefined;
 
   constructor() {
-    this.ended = new Promise((resolve) => {
+    this.released = new Promise((resolve) => {
       this.#resolve = resolve;
     });
   }
 
-  end(): void {
+  release(): void {
     this.#resolve(CLIENT_ALLOWANCE);
   }
 
   /**
-   * For work that any client can draw out, as by not reading its connection: the turn lapses if it takes long.
-   * Halving the allowance of those queued behind keeps a whole queue of stalled writes within twice the first.
+   * A client can delay this work at will, as by not reading its connection, so the lock is released if it takes long.
+   * The writes queued behind then get half the allowance, so a whole queue of stalled ones takes twice it at most.
    */
-  async allow<T>(work: Promise<T>): Promise<T> {
+  async waitForClient<T>(work: Promise<T>): Promise<T> {
     const start = performance.now();
-    const timer = setTimeout(this.#resolve, Math.max(0, this.allowance - this.#spent), this.allowance / 2);
+    const spent = this.#spent;
+    const timer = setTimeout(this.#resolve, Math.max(0, this.allowance - spent), this.allowance / 2);
     try {
       return await work;
     } finally {
       clearTimeout(timer);
-      this.#spent += performance.now() - start;
+      this.#spent = Math.max(this.#spent, spent + performance.now() - start);
     }
   }
 }
@@ -60,36 +61,34 @@ export class DnLocks {
   readonly #uses = new DnIndex<DnLock>();
   readonly #usersOfAll = new Set<DnLock>();
 
-  async run<T>({ moves, uses }: Claim, work: (turn: DnLock) => Promise<T>): Promise<T> {
+  /** Throws `busy` if earlier writes take too long. The caller must release the lock. */
+  async acquire({ moves, uses }: Claim): Promise<DnLock> {
     const earlier = this.#moves.overlapping(moves);
     if (earlier.size >= MAX_QUEUED_MOVES) throw busy('too many deletes and renames are waiting here; try again');
-    const usesAll = uses.length > MAX_FILED_USES;
-    const filed = usesAll ? [] : uses;
+    const usesAll = uses.length > MAX_INDEXED_USES;
+    const indexed = usesAll ? [] : uses;
     if (usesAll) this.#moves.within([ROOT_KEY], earlier);
-    this.#moves.covering(filed, earlier);
+    this.#moves.covering(indexed, earlier);
     this.#uses.within(moves, earlier);
     if (moves.length > 0) for (const user of this.#usersOfAll) earlier.add(user);
 
-    const turn = new DnLock();
-    this.#moves.add(turn, moves);
-    this.#uses.add(turn, filed);
-    if (usesAll) this.#usersOfAll.add(turn);
-    void turn.ended.then(() => {
-      this.#moves.delete(turn, moves);
-      this.#uses.delete(turn, filed);
-      this.#usersOfAll.delete(turn);
+    const lock = new DnLock();
+    this.#moves.add(lock, moves);
+    this.#uses.add(lock, indexed);
+    if (usesAll) this.#usersOfAll.add(lock);
+    void lock.released.then(() => {
+      this.#moves.delete(lock, moves);
+      this.#uses.delete(lock, indexed);
+      this.#usersOfAll.delete(lock);
     });
-    try {
-      if (earlier.size > 0) await waitFor(earlier, turn);
-      return await work(turn);
-    } finally {
-      turn.end();
-    }
-  }
-}
+    if (earlier.size === 0) return lock;
 
-async function waitFor(earlier: Set<DnLock>, turn: DnLock): Promise<void> {
-  const ended = Promise.all([...earlier].map((each) => each.ended));
-  if (!(await settlesBy(turn.deadline, ended))) throw busy('earlier writes here have not finished; try again');
-  for (const allowance of await ended) turn.allowance = Math.min(turn.allowance, allowance);
+    const released = Promise.all([...earlier].map((each) => each.released));
+    if (!(await settlesBy(lock.deadline, released))) {
+      lock.release();
+      throw busy('earlier writes here have not finished; try again');
+    }
+    lock.allowance = (await released).reduce((least, each) => Math.min(least, each), lock.allowance);
+    return lock;
+  }
 }

@@ -1,10 +1,13 @@
+import type { Capabilities } from '../ldap/capabilities.ts';
 import { meansAbsent, probeEntry, searchEntries } from '../ldap/channel.ts';
 import type { Entry } from '../ldap/entry.ts';
 import { ANY_ENTRY } from '../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
 import { NO_ATTRIBUTES } from '../ldap/wire/requests.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
-import { tombstoneName } from './clean-up/tombstones.ts';
+import type { Rules } from './rules.ts';
+import { isUidKey, uidsHeld } from './uids.ts';
+import type { Name } from './values.ts';
 
 /** An entry's DN as the directory spells it, and its unique ID if it has one. */
 export interface Sighting {
@@ -29,7 +32,8 @@ function sighting(service: ServiceClient, entry: Entry | undefined): Sighting | 
 }
 
 /** Whether the directory says that there is no such entry. One that it withholds or refers elsewhere may exist. */
-export async function isVacant(service: ServiceClient, dn: string): Promise<boolean> {
+export async function namesNothing(service: ServiceClient, rules: Rules, { dn, key }: Name): Promise<boolean> {
+  if (isUidKey(key)) return !(await uidsHeld(service, rules, [dn])).has(dn);
   // Samba answers a read of a tombstone with an empty success.
   if (tombstoneName(service.capabilities, dn)) return true;
   const { result } = await probeEntry(service, dn, ANY_ENTRY, service.searchControls);
@@ -43,4 +47,13 @@ export async function hasSubordinates(service: ServiceClient, dn: string): Promi
   if (entries.length > 0 || result.code === ResultCode.adminLimitExceeded) return true;
   if (result.code !== ResultCode.success && !meansAbsent(result.code)) throw LdapError.from(result);
   return false;
+}
+
+/**
+ * Active Directory drops links such as `member` with their entry, but points other values, such as `seeAlso`, at the
+ * deleted entry's tombstone. This gives the `<GUID=...>` name of a tombstone, and undefined for any other DN.
+ */
+export function tombstoneName({ maintainsLinks }: Capabilities, dn: string): string | undefined {
+  const guid = maintainsLinks ? /\\0ADEL:([\da-f-]{36}),/i.exec(dn)?.[1] : undefined;
+  return guid && `<GUID=${guid}>`;
 }

@@ -1,16 +1,16 @@
 import { type Base, Bases, covers } from '../groups/bases.ts';
-import { memberOfNames } from '../groups/member-of.ts';
+import { MemberOfTypes } from '../groups/member-of.ts';
 import type { GroupOptions } from '../groups/options.ts';
-import { Attributes } from '../groups/vocabulary.ts';
+import { Attributes, Classes } from '../groups/vocabulary.ts';
 import type { Capabilities } from '../ldap/capabilities.ts';
-import type { DnKey } from '../ldap/dn.ts';
+import { type DnKey, ROOT_KEY } from '../ldap/dn.ts';
 import { and, type Filter } from '../ldap/filter/filter.ts';
 import { parseFilter } from '../ldap/filter/filter-string.ts';
 import { messageOf } from '../ldap/result.ts';
 import { DN_SYNTAX, NAME_AND_OPTIONAL_UID_SYNTAX, type Schema } from '../ldap/schema/schema.ts';
 import type { IntegrityOptions, PluginType } from './options.ts';
 
-export const MEMBER_URL: string = Attributes.memberUrl.toLowerCase();
+export const MEMBER_UID: string = Attributes.memberUid.toLowerCase();
 export const TARGET_GROUP: string = Attributes.targetGroup.toLowerCase();
 
 /** The settings as they apply to one directory. Attribute types are canonical names. */
@@ -20,32 +20,49 @@ export class Rules {
   readonly capabilities: Capabilities;
   readonly schema: Schema;
   readonly maintained: ReadonlySet<string>;
-  readonly memberOf: ReadonlySet<string>;
+  readonly maintainsUids: boolean;
+  /** The attributes that hold the URLs of dynamic groups, and the classes of those groups. */
+  readonly urlTypes: ReadonlySet<string>;
+  readonly urlClasses: readonly string[];
   /** Where referring entries are maintained. No base lies within another. */
   readonly bases: readonly Base[];
   readonly groupBases: readonly Base[];
+  /** Where `memberUid` finds accounts. */
+  readonly memberBases: readonly Base[];
   /** Where the definitions of groups are maintained: what `bases` and `groupBases` share. */
   readonly definitionBases: readonly Base[];
   readonly placeholder: DnKey;
   readonly #layout: Bases;
+  readonly #memberOf: MemberOfTypes;
   readonly #criteria = new Map<string, Filter>();
 
-  /** Throws if the settings do not suit the directory. */
-  constructor(options: IntegrityOptions, groups: GroupOptions, capabilities: Capabilities) {
+  /** Throws if the settings do not suit the directory, unless its capabilities are only `assumed`. */
+  constructor(options: IntegrityOptions, groups: GroupOptions, capabilities: Capabilities, source?: 'assumed') {
+    const isKnown = source !== 'assumed';
     this.options = options;
     this.groups = groups;
     this.capabilities = capabilities;
     this.schema = capabilities.schema;
-    this.memberOf = memberOfNames(groups);
-    this.maintained = new Set(options.attributeType.map((name) => this.#maintainable(name)));
-    this.placeholder = this.#baseAt(options.placeholder, 'placeholder').key;
     this.#layout = new Bases(groups, capabilities);
+    this.#memberOf = new MemberOfTypes(groups, this.schema, this.#layout);
+    if (isKnown) for (const name of options.attributeType) this.#requireMaintainable(name);
+    this.maintained = new Set(options.attributeType.map((name) => this.schema.canonicalName(name)));
+    this.maintainsUids = this.maintained.has(MEMBER_UID);
+    const urlKinds = [
+      { objectClass: Classes.groupOfUrls, urlAttribute: Attributes.memberUrl },
+      ...(groups.kinds ?? []).filter(({ urlAttribute }) => urlAttribute !== undefined),
+    ];
+    this.urlTypes = new Set(urlKinds.map(({ urlAttribute = '' }) => this.schema.canonicalName(urlAttribute)));
+    this.urlClasses = urlKinds.map(({ objectClass }) => objectClass);
+    this.placeholder = this.#baseAt(options.placeholder, 'placeholder').key;
     const configured = options.baseDn.map((dn) => this.#baseAt(dn, 'base-dn'));
     const stray = configured.find(({ key }) => this.namingContextOf(key) === undefined);
-    if (stray) throw misfit('base-dn', `${stray.dn} is in none of the directory's naming contexts`);
-    this.bases = this.#layout.outermost(configured.length > 0 ? configured : this.#layout.namingContexts);
+    if (stray && isKnown) throw misfit('base-dn', `${stray.dn} is in none of the directory's naming contexts`);
+    const everywhere = isKnown ? this.#layout.namingContexts : [{ dn: '', key: ROOT_KEY }];
+    this.bases = this.#layout.outermost(configured.length > 0 ? configured : everywhere);
     if (this.bases.length === 0) throw misfit('base-dn', 'the directory lists no naming context');
     this.groupBases = this.#layout.groups;
+    this.memberBases = this.#layout.members;
     this.definitionBases = this.#layout.outermost([
       ...this.groupBases.filter(({ key }) => covers(this.bases, key)),
       ...this.bases.filter(({ key }) => covers(this.groupBases, key)),
@@ -58,7 +75,12 @@ export class Rules {
   }
 
   holdsReferences(type: string): boolean {
-    return this.maintained.has(type) || type === MEMBER_URL || type === TARGET_GROUP;
+    return this.maintained.has(type) || this.urlTypes.has(type) || type === TARGET_GROUP;
+  }
+
+  /** Under any of its names, or its OID. */
+  isMemberOf(description: string): boolean {
+    return this.#memberOf.named(description) !== undefined;
   }
 
   hasOptionalUid(type: string): boolean {
@@ -70,19 +92,21 @@ export class Rules {
   }
 
   /** The innermost one that holds the DN. */
-  namingContextOf(key: DnKey): DnKey | undefined {
-    return this.#layout.namingContextOf(key)?.key;
+  namingContextOf(key: DnKey): Base | undefined {
+    return this.#layout.namingContextOf(key);
   }
 
-  #maintainable(name: string): string {
+  #requireMaintainable(name: string): void {
     const type = this.schema.attributeType(name);
     if (!type) throw misfit('attribute-type', `${name} is not in the directory's schema`);
     const canonical = this.schema.canonicalName(name);
-    if (this.memberOf.has(canonical)) throw misfit('attribute-type', `${name} is computed, so it needs no upkeep`);
-    if (type.syntax !== DN_SYNTAX && type.syntax !== NAME_AND_OPTIONAL_UID_SYNTAX) {
-      throw misfit('attribute-type', `${name} must have DN or name-and-optional-UID syntax, but has ${type.syntax}`);
+    if (this.isMemberOf(name)) throw misfit('attribute-type', `${name} is computed, so it needs no upkeep`);
+    if (canonical !== MEMBER_UID && type.syntax !== DN_SYNTAX && type.syntax !== NAME_AND_OPTIONAL_UID_SYNTAX) {
+      throw misfit(
+        'attribute-type',
+        `${name} must have DN or name-and-optional-UID syntax, or be memberUid, but has ${type.syntax}`,
+      );
     }
-    return canonical;
   }
 
   #addCriterion(text: string): void {

@@ -1,12 +1,12 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { DnLocks } from '../../src/integrity/dn-locks.ts';
 
-let turns: DnLocks;
+let locks: DnLocks;
 let started: string[];
 
 beforeEach(() => {
   vi.useFakeTimers();
-  turns = new DnLocks();
+  locks = new DnLocks();
   started = [];
 });
 afterEach(() => vi.useRealTimers());
@@ -17,10 +17,11 @@ function write(name: string, { moves = [], uses = [] }: { moves?; uses? }) {
   const answered = new Promise<void>((resolve) => {
     answer = resolve;
   });
-  turns
-    .run({ moves, uses }, (turn) => {
+  locks
+    .acquire({ moves, uses })
+    .then((lock) => {
       started.push(name);
-      return turn.allow(answered);
+      return lock.waitForClient(answered).finally(() => lock.release());
     })
     .catch((error) => started.push(`${name} got ${error.code}`));
   return () => {
@@ -56,8 +57,8 @@ test('a queue of stalled clients holds others up for about ten seconds, and only
   expect(started.at(-1)).toBe('honest');
 });
 
-test('a write that cannot get its turn is refused as busy', async () => {
-  void turns.run({ moves: ['ou=x'], uses: [] } as never, () => new Promise(() => {}));
+test('a write that cannot get its lock is refused as busy', async () => {
+  void locks.acquire({ moves: ['ou=x'], uses: [] } as never);
   write('late', { uses: ['ou=x'] });
   await vi.advanceTimersByTimeAsync(30_000);
   expect(started).toEqual(['late got 51']);
@@ -73,7 +74,7 @@ test('DNs too deep to index whole still conflict', async () => {
   expect(started).toEqual(['move', 'use']);
 });
 
-test('a write that uses thousands of DNs takes turns with every move, and with no other use', async () => {
+test('a write that uses thousands of DNs conflicts with every move, and with no other use', async () => {
   const move = write('move', { moves: ['ou=y'] });
   const wide = write('wide', { uses: Array.from({ length: 5000 }, (_, index) => `cn=${index},ou=x`) });
   write('use', { uses: ['cn=1,ou=x'] })();

@@ -1,15 +1,15 @@
 import { mapBounded } from '../../async/map-bounded.ts';
 import { backOff } from '../../async/timers.ts';
-import { type DnKey, parentKey } from '../../ldap/dn.ts';
+import type { Departure } from '../../groups/departure.ts';
+import type { DnKey } from '../../ldap/dn.ts';
 import { messageOf } from '../../ldap/result.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import { type Relocation, redirectFor, withMender } from '../clean-up/clean-up.ts';
+import { reportingMender } from '../clean-up/clean-up.ts';
 import type { PendingCleanUps } from '../clean-up/pending-clean-ups.ts';
+import { type CleanUp, redirectForAll } from '../clean-up/redirects.ts';
 import type { Task } from '../clean-up/task.ts';
 import type { Context } from '../context.ts';
 import { type Sighting, sightAt, sightById } from '../lookups.ts';
-import type { Rules } from '../rules.ts';
-import { GONE, type Redirect } from '../values.ts';
 
 /** Targets held for another look. Beyond this, a reference that lost a race is left to `audit`. */
 const MAX_DEFERRED = 100_000;
@@ -32,14 +32,14 @@ export interface Recheck {
  */
 export class Rechecks {
   readonly #context: Context;
-  readonly #backlog: PendingCleanUps;
+  readonly #pending: PendingCleanUps;
   readonly #deferred = new Map<Recheck, NodeJS.Timeout>();
   #load = 0;
   #isStopped = false;
 
-  constructor(context: Context, backlog: PendingCleanUps) {
+  constructor(context: Context, pending: PendingCleanUps) {
     this.#context = context;
-    this.#backlog = backlog;
+    this.#pending = pending;
   }
 
   /** Never rejects: a failure is retried in the background. */
@@ -93,49 +93,32 @@ export class Rechecks {
 
   async #mend({ dn, types, targets, tasks }: Recheck): Promise<void> {
     // A task that fails stays open, and its next attempt will find these references.
-    await mapBounded(tasks, (task) => this.#backlog.finish(task).catch(() => undefined));
+    await this.#pending.tryToFinish(tasks);
     const service = await this.#context.upstream.service();
     const rules = await this.#context.rules();
+    const mender = reportingMender(this.#context, service, rules);
     const attributes = ['objectClass', ...types];
-    let moves: Move[] = tasks.flatMap((task) => task.outcome ?? []);
-    moves = moves.concat(await movesOf(service, targets.values()));
-    // A rewritten value is a new reference in its turn, and its entry may have moved on.
-    for (let round = 0; moves.length > 0 && round < MAX_ROUNDS; round++) {
+    let cleanUps: CleanUp[] = [
+      ...(await departuresOf(service, targets.values())),
+      ...tasks.flatMap((task) => task.cleanUps),
+    ];
+    // A rewritten value is a new reference too, and its entry may have moved on.
+    for (let round = 0; cleanUps.length > 0 && round < MAX_ROUNDS; round++) {
       const entry = await service.read(dn, attributes);
       if (!entry) return;
-      const mending = { redirect: redirectForAll(rules, moves), onlyDangling: true };
-      await withMender(
-        this.#context,
-        service,
-        rules,
-        async (mender) => void (await mender.mend(entry, attributes, mending)),
-      );
-      moves = await movesOf(
-        service,
-        moves.flatMap(({ to, id }) => (to === GONE ? [] : { dn: to, id })),
-      );
+      await mender.mend(entry, attributes, { redirect: redirectForAll(rules, cleanUps), onlyDangling: true });
+      const arrivals = cleanUps.flatMap(({ to, id, isHidden }) => (to === undefined || isHidden ? [] : { dn: to, id }));
+      cleanUps = await departuresOf(service, arrivals);
     }
   }
 }
 
-type Move = Pick<Relocation, 'from' | 'to' | 'id'>;
-
-async function movesOf(service: ServiceClient, entries: Iterable<Sighting>): Promise<Move[]> {
-  const moves: Move[] = [];
+async function departuresOf(service: ServiceClient, entries: Iterable<Sighting>): Promise<Departure[]> {
+  const departures: Departure[] = [];
   await mapBounded([...entries], async ({ dn, id }) => {
     if (await sightAt(service, dn)) return;
     const found = id === undefined ? undefined : await sightById(service, id);
-    moves.push({ from: dn, to: found?.dn ?? GONE, id });
+    departures.push({ id, from: dn, to: found?.dn });
   });
-  return moves;
-}
-
-/** The move nearest above a name decides. */
-function redirectForAll(rules: Rules, moves: readonly Move[]): Redirect {
-  const redirects = new Map(moves.map((move) => [rules.schema.dnKey(move.from), redirectFor(rules, move)]));
-  return (name) => {
-    let key = name.key;
-    while (key !== undefined && !redirects.has(key)) key = parentKey(key);
-    return redirects.get(key)?.(name);
-  };
+  return departures;
 }

@@ -5,7 +5,9 @@ import { formatFilter } from '../../ldap/filter/filter-string.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
 import type { ClientView } from '../client-view.ts';
 import type { Rules } from '../rules.ts';
+import { isUidKey } from '../uids.ts';
 import { namesIn } from '../values.ts';
+import { isForeignSid } from './foreign-sids.ts';
 import type { Reference } from './references.ts';
 
 /** A reference that a write may not store. */
@@ -27,7 +29,10 @@ export async function checkReferences(
   const home = isConfined ? rules.namingContextOf(referrer) : undefined;
   await mapBounded(references, async (reference) => {
     const criterion = rules.criterionFor(reference.type);
-    const dn = await client.resolve(reference.dn, criterion);
+    if (await isForeignSid(client, rules, reference.dn)) return;
+    const dn = await (isUidKey(reference.key)
+      ? client.resolveUid(reference.dn, rules, criterion)
+      : client.resolve(reference.dn, criterion));
     if (dn === undefined) {
       if (!reference.key && !reference.dn.startsWith('<')) {
         throw new BadReference(reference, 'is not a DN', ResultCode.invalidAttributeSyntax);

@@ -2,9 +2,9 @@ import { forEachYielding } from '../../async/yielding.ts';
 import { type DnKey, ROOT_KEY } from '../../ldap/dn.ts';
 import { type AddRequest, type ModifyRequest, modificationsOf } from '../../ldap/wire/requests.ts';
 import type { Rules } from '../rules.ts';
-import { type Name, namesIn } from '../values.ts';
+import { type Name, namesIn, type Redirect, redirectValue } from '../values.ts';
 
-/** A DN that a write stores. */
+/** A DN, or the uid of a `memberUid`, that a write stores. */
 export interface Reference extends Name {
   /** The canonical name of its attribute. */
   readonly type: string;
@@ -61,4 +61,26 @@ export async function referencesIn(rules: Rules, request: AddRequest | ModifyReq
 
 export function keysOf(names: readonly Name[]): DnKey[] {
   return names.map(({ key }) => key).filter((key) => key !== undefined);
+}
+
+/** The request with the values that it deletes under their new names. Undefined if none has one. */
+export function withDeletesRedirected(
+  rules: Rules,
+  request: ModifyRequest,
+  redirect: Redirect,
+): ModifyRequest | undefined {
+  let isChanged = false;
+  const modifications = request.modifications.map((modification) => {
+    const { operation, attribute } = modification;
+    const type = rules.schema.canonicalName(attribute.type);
+    if (operation !== 'delete' || !rules.holdsReferences(type)) return modification;
+    const values = attribute.values.map((value) => {
+      const target = redirectValue(rules, type, value.toString(), redirect);
+      if (typeof target !== 'string') return value;
+      isChanged = true;
+      return Buffer.from(target);
+    });
+    return { operation, attribute: { ...attribute, values } };
+  });
+  return isChanged ? { ...request, modifications } : undefined;
 }

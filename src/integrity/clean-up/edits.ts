@@ -1,9 +1,9 @@
 import { forEachYielding } from '../../async/yielding.ts';
 import { type Attribute, attribute, type Entry } from '../../ldap/entry.ts';
 import type { Modification } from '../../ldap/wire/requests.ts';
-import { MEMBER_URL, type Rules } from '../rules.ts';
-import { GONE, nameIn, type Redirect, redirectValue } from '../values.ts';
-import { tombstoneName } from './tombstones.ts';
+import { tombstoneName } from '../lookups.ts';
+import type { Rules } from '../rules.ts';
+import { GONE, type Name, nameIn, type Redirect, redirectValue } from '../values.ts';
 
 /** Keeps a request well below the 2 MB that 389 Directory Server accepts by default. */
 const EDITS_PER_MODIFY = 4000;
@@ -14,8 +14,10 @@ export interface Edit {
   readonly attribute: Attribute;
   readonly value: Buffer;
   readonly replacement: string | undefined;
-  /** The DNs in the value that call for the edit. */
-  readonly causes: readonly string[];
+  /** The value stays beside its replacement, since it names another entry too. */
+  readonly isKept: boolean;
+  /** The names in the value that call for the edit. */
+  readonly causes: readonly Name[];
 }
 
 /** What one modify request does. */
@@ -26,19 +28,21 @@ export interface Step {
 
 export async function findEdits(rules: Rules, entry: Entry, redirect: Redirect): Promise<Edit[]> {
   const edits: Edit[] = [];
-  let causes: string[] = [];
+  let causes: Name[] = [];
   const noting: Redirect = (name) => {
     const to = redirect(name);
-    if (to !== undefined) causes.push(name.dn);
+    if (to !== undefined) causes.push(name);
     return to;
   };
   for (const attribute of entry.attributes) {
     const type = rules.schema.canonicalName(attribute.type);
     if (!rules.holdsReferences(type)) continue;
     await forEachYielding(attribute.values, (value) => {
-      const outcome = redirectValue(rules, type, value.toString(), noting);
-      if (outcome !== undefined)
-        edits.push({ attribute, value, replacement: outcome === GONE ? undefined : outcome, causes });
+      const target = redirectValue(rules, type, value.toString(), noting);
+      if (typeof target === 'object') edits.push({ attribute, value, replacement: target.also, isKept: true, causes });
+      else if (target !== undefined) {
+        edits.push({ attribute, value, replacement: target === GONE ? undefined : target, isKept: false, causes });
+      }
       if (causes.length > 0) causes = [];
     });
   }
@@ -60,7 +64,7 @@ export async function planSteps(rules: Rules, entry: Entry, edits: readonly Edit
   for (const [stored, own] of byAttribute) {
     const additions = await additionsFor(rules, stored, own);
     if (needsPlaceholder(rules, entry, stored, byAttribute, mustHold)) {
-      additions.set(own.at(-1) as Edit, rules.options.placeholder);
+      additions.set(own.at(-1) as Edit, placeholderFor(rules, stored));
     }
     for (let start = 0; start < own.length; start += EDITS_PER_MODIFY) {
       const part = own.slice(start, start + EDITS_PER_MODIFY);
@@ -71,13 +75,16 @@ export async function planSteps(rules: Rules, entry: Entry, edits: readonly Edit
       }
       const added = part.flatMap((edit) => additions.get(edit) ?? []);
       // Samba matches a tombstone only by its GUID.
-      const deleted = part.map(({ value }) => tombstoneName(rules.capabilities, value.toString()) ?? value);
+      const deleted = part
+        .filter(({ isKept }) => !isKept)
+        .map(({ value }) => tombstoneName(rules.capabilities, value.toString()) ?? value);
       step.edits.push(...part);
-      step.modifications.push({ operation: 'delete', attribute: attribute(stored.type, ...deleted) });
+      if (deleted.length > 0)
+        step.modifications.push({ operation: 'delete', attribute: attribute(stored.type, ...deleted) });
       if (added.length > 0) step.modifications.push({ operation: 'add', attribute: attribute(stored.type, ...added) });
     }
   }
-  return steps;
+  return steps.filter(({ modifications }) => modifications.length > 0);
 }
 
 /** The replacements that the attribute does not hold already, in whatever spelling. */
@@ -86,11 +93,11 @@ async function additionsFor(rules: Rules, stored: Attribute, edits: readonly Edi
   if (edits.every((edit) => edit.replacement === undefined)) return additions;
   const type = rules.schema.canonicalName(stored.type);
   const identityOf = (value: string): string => {
-    if (type === MEMBER_URL) return value;
-    const { dn, key, uid } = nameIn(rules, type, value);
-    return (key ?? dn) + uid;
+    if (rules.urlTypes.has(type)) return value;
+    const { dn, key, suffix } = nameIn(rules, type, value);
+    return (key ?? dn) + suffix;
   };
-  const leaving = new Set(edits.map((edit) => edit.value));
+  const leaving = new Set(edits.flatMap(({ value, isKept }) => (isKept ? [] : [value])));
   const held = new Set<string>();
   await forEachYielding(stored.values, (value) => {
     if (!leaving.has(value)) held.add(identityOf(value.toString()));
@@ -119,4 +126,10 @@ function needsPlaceholder(
   const type = schema.canonicalName(stored.type);
   const variants = entry.attributes.filter((each) => schema.canonicalName(each.type) === type);
   return variants[0] === stored && variants.every(isEmptied) && schema.requires(entry, type);
+}
+
+function placeholderFor({ urlTypes, schema, options }: Rules, { type }: Attribute): string {
+  return urlTypes.has(schema.canonicalName(type))
+    ? `ldap:///${encodeURIComponent(options.placeholder)}`
+    : options.placeholder;
 }

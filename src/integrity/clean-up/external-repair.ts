@@ -1,4 +1,4 @@
-import type { Departure } from '../../groups/loading/directory-reader.ts';
+import type { Departure } from '../../groups/departure.ts';
 import { isWithin } from '../../ldap/dn.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
 import type { Context } from '../context.ts';
@@ -14,15 +14,16 @@ const SETTLING_TIME = 2000;
 export class ExternalRepair {
   isHalted = false;
   readonly #context: Context;
-  readonly #backlog: PendingCleanUps;
+  readonly #pending: PendingCleanUps;
   #recent: { readonly time: number; readonly task: Task }[] = [];
 
-  constructor(context: Context, backlog: PendingCleanUps) {
+  constructor(context: Context, pending: PendingCleanUps) {
     this.#context = context;
-    this.#backlog = backlog;
+    this.#pending = pending;
   }
 
-  take(departures: readonly Departure[], schema: Schema): void {
+  take(departures: readonly Departure[]): void {
+    const schema = this.#context.schema();
     if (this.isHalted) return;
     const time = performance.now();
     this.#recent = this.#recent.filter((each) => time - each.time < WINDOW);
@@ -33,7 +34,7 @@ export class ExternalRepair {
       return;
     }
     for (const { id, from, to } of news) {
-      const task = this.#backlog.observe({ dn: from, id, newDn: to, subtree: false }, schema, SETTLING_TIME);
+      const task = this.#pending.observe({ dn: from, id, newDn: to, subtree: false }, SETTLING_TIME);
       this.#recent.push({ time, task });
     }
   }
@@ -44,7 +45,7 @@ export class ExternalRepair {
     if (!key) return false;
     const explains = ({ intent, from: top }: Task): boolean =>
       key === top ? intent.id === id : intent.subtree && isWithin(key, top);
-    return !this.#backlog.covering([key]).some(explains);
+    return !this.#pending.covering([key]).some(explains);
   }
 
   #halt(count: number): void {
@@ -54,7 +55,7 @@ export class ExternalRepair {
       'too many entries left within a minute, so repair-external-changes is halted; ' +
         "check the service account's access, run audit, and restart the proxy",
     );
-    for (const { task } of this.#recent) if (!task.hasLeft) void this.#backlog.abandon(task);
+    for (const { task } of this.#recent) this.#pending.drop(task);
     this.#recent = [];
   }
 }

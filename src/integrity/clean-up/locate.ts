@@ -1,42 +1,109 @@
+import { parentDn } from '../../ldap/dn.ts';
+import type { Schema } from '../../ldap/schema/schema.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import type { Intent } from '../journal/journal-format.ts';
-import { type Sighting, sightAt, sightById } from '../lookups.ts';
-import { GONE } from '../values.ts';
+import type { Intent, UidChange } from '../journal/journal-format.ts';
+import { hasSubordinates, type Sighting, sightAt, sightById } from '../lookups.ts';
+import type { Rules } from '../rules.ts';
+import { uidsHeld, uidsOf } from '../uids.ts';
+import type { CleanUp } from './redirects.ts';
+import type { Task } from './task.ts';
 
-/** Where the intent's entry is now, by its unique ID: another DN, `GONE`, or undefined if it has not left. */
-export async function currentDnOf(
-  service: ServiceClient,
-  intent: Intent,
-  applied: boolean,
-): Promise<string | typeof GONE | undefined> {
-  const now = await locate(service, intent, applied);
-  return now === intent.dn ? undefined : now;
+/** Where an entry is now. It has no DN if it was deleted. */
+interface Place {
+  readonly dn: string | undefined;
+  readonly isHidden?: boolean;
 }
 
-async function locate(service: ServiceClient, intent: Intent, applied: boolean): Promise<string | typeof GONE> {
-  const { dn, id, newDn } = intent;
-  const isSame = (seen: Sighting | undefined): seen is Sighting => seen !== undefined && seen.id === id;
-  if (id === undefined) return locateByName(service, intent, applied);
-  const here = await sightAt(service, dn);
-  if (isSame(here)) return here.dn;
-  if (newDn !== undefined) {
-    const there = await sightAt(service, newDn);
-    if (isSame(there)) return there.dn;
-  } else if (applied && intent.origin === 'request') {
-    // The search by ID may have no index, and the directory has said what it did.
-    return GONE;
+/** Asks the directory what became of the task's entry, and says what to mend. Undefined if it shows no change. */
+export async function cleanUpsFor(service: ServiceClient, rules: Rules, task: Task): Promise<CleanUp[] | undefined> {
+  const { intent, isConfirmed } = task;
+  const { id, dn: from, newDn } = intent;
+  const [{ dn: to, isHidden = false }, hasChildren] = await Promise.all([
+    locate(service, intent, isConfirmed),
+    !intent.subtree && newDn !== undefined && newDn !== from && hasSubordinates(service, newDn),
+  ]);
+  if (to === from && !(await hasLostUids(service, rules, intent))) {
+    const isBack = task.shownBy === service.url && newDn !== undefined && !task.keepsDn;
+    // An earlier attempt may have rewritten some references before the entry was moved back.
+    return isBack ? [{ id, from: newDn, to, subtree: intent.subtree, onlyDangling: true }] : undefined;
   }
-  return (await sightById(service, id))?.dn ?? GONE;
+  const isElsewhere = !isAsIntended(rules.schema, intent, to);
+  const subtree =
+    intent.subtree || (isElsewhere ? to !== undefined && (await hasSubordinates(service, to)) : hasChildren);
+  const isOwnWrite = intent.origin === 'request' && (isConfirmed || !isElsewhere);
+  // Where the server keeps links, a value that names a live entry can only mean that entry.
+  const onlyDangling = !isOwnWrite || rules.capabilities.maintainsLinks;
+  const uids =
+    intent.uids && (isOwnWrite || to === undefined) ? await uidsNow(service, rules, intent.uids, to) : undefined;
+  const cleanUps: CleanUp[] = [{ id, from, to, subtree, uids, onlyDangling, isHidden }];
+  // An earlier attempt may have rewritten some references to the DN that the entry has since left.
+  if (isConfirmed && isElsewhere && newDn) cleanUps.push({ id, from: newDn, to, subtree, onlyDangling: true });
+  return cleanUps;
+}
+
+export function isAsIntended(schema: Schema, { newDn }: Intent, to: string | undefined): boolean {
+  if (to === undefined || newDn === undefined) return to === newDn;
+  return schema.dnKey(to) === schema.dnKey(newDn);
+}
+
+async function locate(service: ServiceClient, intent: Intent, isConfirmed: boolean): Promise<Place> {
+  const { dn, id, newDn } = intent;
+  const [here, there] = await Promise.all([
+    sightAt(service, dn),
+    newDn === undefined || newDn === dn ? undefined : sightAt(service, newDn),
+  ]);
+  if (id === undefined || [here, there].some((each) => each && !each.id))
+    return locateByName(intent, isConfirmed, here, there);
+  const seen = [here, there].find((each) => each?.id === id);
+  if (seen) return { dn: seen.dn };
+  const isOwnConfirmed = isConfirmed && intent.origin === 'request';
+  // The search by ID may have no index, and the directory has said what it did.
+  if (isOwnConfirmed && newDn === undefined) return { dn: undefined };
+  const found = await sightById(service, id);
+  if (found) return { dn: found.dn };
+
+  // An entry that the service account cannot find may only be hidden from it.
+  if (intent.hidden && !isConfirmed && !here) return { dn };
+  if (newDn === undefined || newDn === dn || there) return { dn: undefined };
+  return isConfirmed || (await mayHideEntries(service, intent, newDn))
+    ? { dn: newDn, isHidden: true }
+    : { dn: undefined };
 }
 
 /** Without an ID, only the directory's answer or a vacated DN shows that something happened. */
-async function locateByName(
+function locateByName(intent: Intent, isConfirmed: boolean, here?: Sighting, there?: Sighting): Place {
+  const { dn, newDn } = intent;
+  if (!isConfirmed && (here || (intent.hidden && !there))) return { dn: here?.dn ?? dn };
+  if (there || newDn === undefined) return { dn: there?.dn };
+  return isConfirmed ? { dn: newDn, isHidden: true } : { dn: undefined };
+}
+
+/** Whether a move would have taken the entry to a parent under which the service account sees nothing. */
+async function mayHideEntries(service: ServiceClient, { dn }: Intent, newDn: string): Promise<boolean> {
+  const { schema } = service.capabilities;
+  const parent = parentDn(newDn);
+  return schema.dnKey(parent) !== schema.dnKey(parentDn(dn)) && !(await hasSubordinates(service, parent));
+}
+
+async function hasLostUids(service: ServiceClient, rules: Rules, { dn, uids, newDn }: Intent): Promise<boolean> {
+  const entry = uids && newDn === dn ? await service.read(dn, ['uid']) : undefined;
+  if (!uids || !entry) return false;
+  const held = uidsOf(rules, entry);
+  return [...uids.freed, ...uids.shared].some((uid) => !held.includes(uid));
+}
+
+/** Entries may have taken or given up these uids without the proxy, since the intent was written. */
+async function uidsNow(
   service: ServiceClient,
-  { dn, newDn }: Intent,
-  applied: boolean,
-): Promise<string | typeof GONE> {
-  const here = applied ? undefined : await sightAt(service, dn);
-  if (here) return here.dn;
-  if (newDn === undefined) return GONE;
-  return (await sightAt(service, newDn))?.dn ?? (applied ? newDn : GONE);
+  rules: Rules,
+  uids: UidChange,
+  dn: string | undefined,
+): Promise<UidChange> {
+  const lost = [...uids.freed, ...uids.shared];
+  const held = await uidsHeld(service, rules, lost);
+  return {
+    freed: lost.filter((uid) => !held.has(uid)),
+    shared: lost.filter((uid) => held.has(uid)),
+    to: dn === undefined ? undefined : uids.to,
+  };
 }

@@ -1,9 +1,13 @@
 import type { Logger } from 'pino';
 import { mapBounded } from '../../async/map-bounded.ts';
+import type { GraphSource } from '../../groups/graph-source.ts';
 import type { Entry } from '../../ldap/entry.ts';
 import { LdapError, type LdapResult, ResultCode } from '../../ldap/result.ts';
+import type { Message } from '../../ldap/wire/message.ts';
+import { encodeWriteRequest, type ModifyRequest } from '../../ldap/wire/requests.ts';
+import { decodeResult } from '../../ldap/wire/responses.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import { isVacant } from '../lookups.ts';
+import { namesNothing } from '../lookups.ts';
 import type { Rules } from '../rules.ts';
 import type { Redirect } from '../values.ts';
 import { type Edit, findEdits, planSteps } from './edits.ts';
@@ -22,18 +26,22 @@ export interface Mending {
   readonly onlyDangling: boolean;
 }
 
-export type OnMended = (dn: string, edits: readonly Edit[]) => void;
+export interface MendListener {
+  /** The graph to keep up to date, if any. */
+  readonly graph?: GraphSource;
+  onMended(dn: string, edits: readonly Edit[]): void;
+}
 
 /** Removes and rewrites references in entries, as the service account. */
 export class Mender {
   readonly #service: ServiceClient;
   readonly #rules: Rules;
-  readonly #onMended: OnMended;
+  readonly #listener: MendListener;
 
-  constructor(service: ServiceClient, rules: Rules, onMended: OnMended) {
+  constructor(service: ServiceClient, rules: Rules, listener: MendListener) {
     this.#service = service;
     this.#rules = rules;
-    this.#onMended = onMended;
+    this.#listener = listener;
   }
 
   /** `entry` is as read with `attributes`, which include `objectClass`. False if it has left its DN since. */
@@ -56,7 +64,7 @@ export class Mender {
     const edits = await findEdits(this.#rules, entry, redirect);
     if (!onlyDangling) return edits;
     const dangles = await mapBounded(edits, async ({ causes }) => {
-      for (const dn of causes) if (!(await isVacant(this.#service, dn))) return false;
+      for (const name of causes) if (!(await namesNothing(this.#service, this.#rules, name))) return false;
       return true;
     });
     return edits.filter((_, index) => dangles[index]);
@@ -65,11 +73,26 @@ export class Mender {
   async #apply(entry: Entry, edits: readonly Edit[], mustHold: boolean): Promise<LdapResult | undefined> {
     for (const step of await planSteps(this.#rules, entry, edits, mustHold)) {
       const request = { type: 'modify', dn: entry.dn, modifications: step.modifications } as const;
-      const result = await this.#service.write(request, this.#service.searchControls);
+      const result = await this.#write(request);
       if (result.code !== ResultCode.success) return result;
-      this.#onMended(entry.dn, step.edits);
+      this.#listener.onMended(entry.dn, step.edits);
     }
     return undefined;
+  }
+
+  async #write(request: ModifyRequest): Promise<LdapResult> {
+    const controls = this.#service.searchControls;
+    const tracked = this.#listener.graph?.track(request, controls);
+    let response: Message | undefined;
+    try {
+      response = await this.#service.request(encodeWriteRequest(request), [
+        ...controls,
+        ...(tracked?.extraControls ?? []),
+      ]);
+      return decodeResult(response);
+    } finally {
+      await tracked?.finish(response);
+    }
   }
 }
 

@@ -2,7 +2,8 @@ import type { Base } from '../../groups/bases.ts';
 import { Classes } from '../../groups/vocabulary.ts';
 import { equality, type Filter, or, present } from '../../ldap/filter/filter.ts';
 import type { SearchRequest } from '../../ldap/wire/requests.ts';
-import { MEMBER_URL, type Rules, TARGET_GROUP } from '../rules.ts';
+import { MEMBER_UID, type Rules, TARGET_GROUP } from '../rules.ts';
+import { inGroupsOf } from '../uids.ts';
 
 /** These searches find at least the entries wanted, with their classes and values. The values decide. */
 function searches(bases: readonly Base[], terms: readonly Filter[], types: readonly string[]): SearchRequest[] {
@@ -18,9 +19,19 @@ export function allReferrers(rules: Rules): SearchRequest[] {
 }
 
 export function referrersTo(rules: Rules, dn: string): SearchRequest[] {
-  const types = [...rules.maintained];
+  const types = [...rules.maintained].filter((type) => type !== MEMBER_UID);
   const terms = types.map((type) => (rules.hasOptionalUid(type) ? withAnyUid(rules, type, dn) : equality(type, dn)));
   return searches(rules.bases, terms, types);
+}
+
+export function referrersToUids(rules: Rules, uids: readonly string[]): SearchRequest[] {
+  return inGroupsOf(uids).flatMap((some) =>
+    searches(
+      rules.bases,
+      some.map((uid) => equality(MEMBER_UID, uid)),
+      [MEMBER_UID],
+    ),
+  );
 }
 
 /** Equality alone would miss `dn#'0101'B`. */
@@ -39,13 +50,25 @@ export function referrersToTombstone(rules: Rules, id: string | undefined): Sear
 }
 
 export function virtualGroups(rules: Rules, bases: readonly Base[]): SearchRequest[] {
-  return groupsDefinedBy(rules, bases, Classes.virtualStatic, TARGET_GROUP);
+  return groupsDefinedBy(rules, bases, [Classes.virtualStatic], [TARGET_GROUP]);
 }
 
 export function dynamicGroups(rules: Rules, bases: readonly Base[]): SearchRequest[] {
-  return groupsDefinedBy(rules, bases, Classes.groupOfUrls, MEMBER_URL);
+  return groupsDefinedBy(rules, bases, rules.urlClasses, [...rules.urlTypes]);
 }
 
-function groupsDefinedBy({ schema }: Rules, bases: readonly Base[], className: string, type: string): SearchRequest[] {
-  return schema.attributeType(type) ? searches(bases, [equality('objectClass', className)], [type]) : [];
+function groupsDefinedBy(
+  { schema }: Rules,
+  bases: readonly Base[],
+  classes: readonly string[],
+  types: readonly string[],
+): SearchRequest[] {
+  const known = types.filter((type) => schema.attributeType(type));
+  return known.length > 0
+    ? searches(
+        bases,
+        classes.map((name) => equality('objectClass', name)),
+        known,
+      )
+    : [];
 }

@@ -1,48 +1,115 @@
 import type { DnKey } from '../../ldap/dn.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
 import type { Intent } from '../journal/journal-format.ts';
-import type { Relocation } from './clean-up.ts';
+import { uidKey, uidKeysOf } from '../uids.ts';
+import type { CleanUp } from './redirects.ts';
+
+export type TaskState =
+  /** The write is on its way, and its answer is awaited. */
+  | 'forwarded'
+  /** The answer was lost, so the directory is asked until the grace period ends. */
+  | 'unconfirmed'
+  /** The directory made the change, and its references are not mended yet. */
+  | 'confirmed'
+  /** The directory made the change, but the server in use does not show it yet. This never expires. */
+  | 'lagging'
+  /** The entry has left as intended, and its references are being mended. */
+  | 'mending'
+  /** The entry has left, but not by this write. Only references that dangle are being mended. */
+  | 'diverted'
+  /** Nothing is left but to say so in the journal. */
+  | 'finished';
+
+export type TaskEvent =
+  /** The directory's answer to the write. */
+  | 'succeeded'
+  | 'refused'
+  | 'answerLost'
+  /** What a look at the directory showed. */
+  | 'unchanged'
+  | 'leftAsIntended'
+  | 'leftOtherwise'
+  /** The references are mended, or there is nothing to wait for any more. */
+  | 'mended'
+  | 'dropped';
+
+/** Every change of state. An event that is not listed leaves the state as it is. */
+const TRANSITIONS: Readonly<Record<TaskState, Partial<Record<TaskEvent, TaskState>>>> = {
+  forwarded: {
+    succeeded: 'confirmed',
+    refused: 'finished',
+    answerLost: 'unconfirmed',
+    leftAsIntended: 'mending',
+    leftOtherwise: 'diverted',
+  },
+  unconfirmed: { succeeded: 'confirmed', leftAsIntended: 'mending', leftOtherwise: 'diverted', dropped: 'finished' },
+  confirmed: { unchanged: 'lagging', leftAsIntended: 'mending', leftOtherwise: 'mending', dropped: 'finished' },
+  lagging: { leftAsIntended: 'mending', leftOtherwise: 'mending', dropped: 'finished' },
+  mending: { unchanged: 'lagging', mended: 'finished' },
+  diverted: { succeeded: 'mending', leftAsIntended: 'mending', unchanged: 'unconfirmed', mended: 'finished' },
+  finished: {},
+};
+
+const CONFIRMED: readonly TaskState[] = ['confirmed', 'lagging', 'mending'];
 
 /** An open intent, and how far the work on it has come. */
 export class Task {
   readonly intent: Intent;
-  readonly from: DnKey;
-  /** `from`, and the new DN if there is one. */
-  readonly keys: readonly DnKey[];
-  /** The directory is known to have made the change. Until then the task is in doubt. */
-  applied: boolean;
-  awaitsAnswer = false;
-  /** The entry was seen to have left its DN, whether or not by this write. */
-  hasLeft = false;
-  /** What was done, once nothing is left but to say so in the journal. */
-  outcome: readonly Relocation[] | undefined;
-  /** The `performance.now()` time at which to stop expecting a change that has not shown yet. */
-  graceEnd: number | undefined;
-  attempts = 0;
-  running: Promise<void> | undefined;
-  timer: NodeJS.Timeout | undefined;
+  from!: DnKey;
+  /** The DN and the uids that the entry gives up. */
+  vacated!: readonly DnKey[];
+  /** Those, and the ones that it takes. */
+  keys!: readonly DnKey[];
+  /** A change of uid, or a rename to another spelling of the same DN. */
+  keepsDn!: boolean;
+  /** What was mended, once the task is finished. */
+  cleanUps: readonly CleanUp[] = [];
+  /** The server that has shown the change. If it shows the entry at its old DN after that, someone moved it back. */
+  shownBy: string | undefined;
+  lastError: string | undefined;
+  #state: TaskState;
 
-  constructor(intent: Intent, applied: boolean, schema: Schema) {
+  constructor(intent: Intent, state: TaskState, schema: Schema) {
     this.intent = intent;
-    this.applied = applied;
-    const from = schema.dnKey(intent.dn);
-    if (!from) throw new Error(`cannot maintain references to ${intent.dn}, which is not a DN`);
-    this.from = from;
-    const to = intent.newDn === undefined ? undefined : schema.dnKey(intent.newDn);
-    this.keys = to ? [from, to] : [from];
+    this.#state = state;
+    this.useSchema(schema);
   }
 
-  /** A rename to another spelling of the same DN, which the directory may carry out with no visible change. */
-  get keepsName(): boolean {
-    return this.keys[1] === this.from;
+  useSchema(schema: Schema): void {
+    const { intent } = this;
+    const from = schema.dnKey(intent.dn);
+    if (!from) throw new Error(`cannot maintain references to ${intent.dn}, which is not a DN`);
+    const to = intent.newDn === undefined ? undefined : schema.dnKey(intent.newDn);
+    const { freed = [], shared = [] } = intent.uids ?? {};
+    this.from = from;
+    this.vacated = [from, ...[...freed, ...shared].map(uidKey)];
+    this.keys = [from, ...(to ? [to] : []), ...uidKeysOf(intent.uids)];
+    this.keepsDn = to === from;
+  }
+
+  get state(): TaskState {
+    return this.#state;
+  }
+
+  /** The directory is known to have made the change, and work is left. */
+  get isConfirmed(): boolean {
+    return CONFIRMED.includes(this.#state);
+  }
+
+  get isFinished(): boolean {
+    return this.#state === 'finished';
+  }
+
+  on(event: TaskEvent): void {
+    this.#state = TRANSITIONS[this.#state][event] ?? this.#state;
   }
 
   /**
    * Whether this change came before the other, where the two touch the same DNs. A write first finishes all that has
-   * happened at its DNs, so a task still in doubt when a later one began can only have happened after it.
+   * happened at its DNs, so a task that was unconfirmed when a later one began can only have happened after it.
    */
   precedes(other: Task): boolean {
-    if (this.applied !== other.applied) return this.applied;
-    return this.applied ? this.intent.seq < other.intent.seq : this.intent.seq > other.intent.seq;
+    if (this.isConfirmed !== other.isConfirmed) return this.isConfirmed;
+    return this.isConfirmed ? this.intent.seq < other.intent.seq : this.intent.seq > other.intent.seq;
   }
 }

@@ -2,12 +2,24 @@ import { crc32 } from 'node:zlib';
 import { z } from 'zod';
 
 const MAGIC = 'ldap-group-proxy journal ';
-export const JOURNAL_HEADER: Buffer = Buffer.from(`${MAGIC}1\n`);
+const VERSION = 2;
+export const JOURNAL_HEADER: Buffer = Buffer.from(`${MAGIC}${VERSION}\n`);
+/** Version 2 only adds optional fields, so one reader serves both. */
+const READABLE_HEADERS = [Buffer.from(`${MAGIC}1\n`), JOURNAL_HEADER];
 
-/** A delete or rename whose references may still need work. */
+/** The uids that a write takes from an entry, for `memberUid`. */
+export interface UidChange {
+  /** No other entry has these. */
+  readonly freed: readonly string[];
+  readonly shared: readonly string[];
+  /** The uid that the entry has instead, if any. */
+  readonly to?: string | undefined;
+}
+
+/** A delete, rename or change of uid whose references may still need work. */
 export interface Intent {
   readonly seq: number;
-  /** Milliseconds since 1970. Only the backlog's age depends on it. */
+  /** Milliseconds since 1970. Only the age that is reported depends on it. */
   readonly time: number;
   readonly dn: string;
   /** The entry's unique ID, if the directory has them. */
@@ -18,6 +30,13 @@ export interface Intent {
   readonly subtree: boolean;
   /** `observed` is a change that was noticed afterwards, when its DN may already have been used again. */
   readonly origin: 'request' | 'observed';
+  readonly uids?: UidChange | undefined;
+  /** The service account had not seen the entry, so its failing to find it proves nothing. */
+  readonly hidden?: boolean | undefined;
+  /** The URL of the server that the write went to. */
+  readonly server?: string | undefined;
+  /** That server's `contextCSN` values before the write, which tell whether another server has caught up. */
+  readonly position?: readonly string[] | undefined;
 }
 
 export type JournalRecord =
@@ -51,6 +70,10 @@ const recordSchema: z.ZodType<JournalRecord> = z.discriminatedUnion('type', [
     newDn: z.string().min(1).optional(),
     subtree: z.boolean(),
     origin: z.enum(['request', 'observed']),
+    uids: z.object({ freed: z.array(z.string()), shared: z.array(z.string()), to: z.string().optional() }).optional(),
+    hidden: z.boolean().optional(),
+    server: z.string().optional(),
+    position: z.array(z.string()).optional(),
   }),
   z.object({ type: z.enum(['applied', 'done']), seq }),
 ]);
@@ -119,11 +142,12 @@ export function parseJournal(bytes: Buffer): JournalContents {
 /** False for a file that is empty, or was cut short while it was being made. */
 function hasHeader(bytes: Buffer): boolean {
   const start = bytes.subarray(0, JOURNAL_HEADER.length);
-  if (start.equals(JOURNAL_HEADER.subarray(0, start.length))) return start.length === JOURNAL_HEADER.length;
+  if (READABLE_HEADERS.some((header) => start.equals(header.subarray(0, start.length))))
+    return start.length === JOURNAL_HEADER.length;
   const version = new RegExp(`^${MAGIC}(\\d+)\\n`).exec(bytes.toString('latin1', 0, 64))?.[1];
   throw new JournalError(
     version
-      ? `it has format version ${version}, and this release reads version 1`
+      ? `it has format version ${version}, and this release reads versions up to ${VERSION}`
       : 'it is not a journal of this proxy',
   );
 }
@@ -135,6 +159,6 @@ function decodeRecord(bytes: Buffer, line: number): JournalRecord | undefined {
   try {
     return recordSchema.parse(JSON.parse(json.toString()));
   } catch {
-    throw new JournalError(`line ${line} is intact, but is no record of format version 1`);
+    throw new JournalError(`line ${line} is intact, but is no record of this format`);
   }
 }

@@ -39,6 +39,8 @@ export class Journal {
         await file.truncate(length);
       }
       if (length === 0) await file.append(JOURNAL_HEADER, true);
+      else if (!bytes.subarray(0, JOURNAL_HEADER.length).equals(JOURNAL_HEADER))
+        await file.replace(encodeJournal(open.values()));
       else if (bytes[length - 1] !== 0x0a) await file.append(Buffer.from('\n'), true);
       return new Journal(file, unlock, open, lastSeq);
     } catch (error) {
@@ -88,7 +90,13 @@ export class Journal {
   }
 
   close(): Promise<void> {
-    this.#closed ??= this.#idle.then(() => this.#file.close()).finally(this.#unlock);
+    this.#closed ??= this.#idle
+      .then(async () => {
+        // Every release opens an empty file, so a proxy that stops with nothing pending can be rolled back.
+        if (this.#open.size === 0) await this.#file.truncate(0).catch(() => undefined);
+        await this.#file.close();
+      })
+      .finally(this.#unlock);
     return this.#closed;
   }
 

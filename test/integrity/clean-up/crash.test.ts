@@ -45,7 +45,11 @@ const MOMENTS = [
     moment: 'in the middle of clean-up',
     mended: 1,
     isApplied: true,
-    reach: (link: Link) => link.next(() => link.count('modifyRequest') === 2, 'drop'),
+    reach: (link: Link) => {
+      // The modifies go out together, so all but the first are lost.
+      const nth = (count: number) => link.next(() => link.count('modifyRequest') === count, 'drop');
+      return Promise.all([nth(2), nth(3)]);
+    },
   },
 ];
 
@@ -63,7 +67,9 @@ describe.each(MATRIX)('$write, $moment, with update-interval $interval', (row) =
     row.send(client).catch(() => {});
     await reached;
     expect(await site.pending()).toHaveLength(1);
-    expect((await teamsOf(site)).filter((members) => !members.includes(DAN))).toHaveLength(row.mended);
+    await eventually(async () => {
+      expect((await teamsOf(site)).filter((members) => !members.includes(DAN))).toHaveLength(row.mended);
+    });
   }
 
   async function expectRecovery(site: Site) {

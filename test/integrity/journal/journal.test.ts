@@ -12,7 +12,7 @@ import { join } from 'node:path';
 import { pino } from 'pino';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { Journal, peekJournal } from '../../../src/integrity/journal/journal.ts';
-import { encodeRecord, JOURNAL_HEADER } from '../../../src/integrity/journal/journal-format.ts';
+import { encodeRecord } from '../../../src/integrity/journal/journal-format.ts';
 import { scratchFolder } from '../../support/processes.ts';
 
 let scratch;
@@ -71,7 +71,7 @@ describe('the journal', () => {
   test('holds just its header when no work is pending', async () => {
     const journal = await open();
     await journal.end(await begin(journal, 'cn=a'));
-    expect(readFileSync(file, 'utf8')).toBe('ldap-group-proxy journal 1\n');
+    expect(readFileSync(file, 'utf8')).toBe('ldap-group-proxy journal 2\n');
   });
 
   test('stays small while one record is stuck', async () => {
@@ -105,7 +105,7 @@ describe('the journal', () => {
 
   test.each([
     ['damage in the middle', (text: string) => text.replace('cn=a', 'cn=x'), /line 2 is damaged/],
-    ['a later version', (text: string) => text.replace('journal 1', 'journal 2'), /format version 2/],
+    ['a later version', (text: string) => text.replace('journal 2', 'journal 3'), /format version 3/],
     ["another program's file", () => 'uid=ann,dc=example\n', /not a journal/],
     ['an unknown record', (text: string) => text + encodeRecord({ type: 'redo', seq: 1 } as never), /line 4 is intact/],
   ])('refuses %s, and leaves the file alone', async (_, spoil, message) => {
@@ -145,7 +145,7 @@ describe('its lock', () => {
     await holder.close();
     await (await open()).close();
     expect(readdirSync(join(scratch.path, 'logs')).sort()).toEqual(['referint', 'referint2']);
-    expect(readFileSync(file)).toEqual(JOURNAL_HEADER);
+    expect(readFileSync(file)).toHaveLength(0);
   });
 
   test('never admits two that start together', async () => {
