@@ -1,35 +1,38 @@
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { expect, test } from 'vitest';
-import { COMPANY, group, ldifOf, ownDirectory, person } from '../support/company.ts';
-import { mustRun } from '../support/processes.ts';
-import { settingsFor } from '../support/proxy.ts';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { type Demo, startDemo } from '../../src/demo/demo.ts';
+import { mustRun, scratchFolder } from '../support/processes.ts';
+import { silent } from '../upstream/setup.ts';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const manual = readFileSync(join(ROOT, 'docs/library.md'), 'utf8');
-const [example, kind] = [...manual.matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code!);
+const samples = manual
+  .split(/^## /m)
+  .filter((section) => section.includes('```js'))
+  .map((section) => ({
+    title: section.split('\n')[0],
+    program: /```js\n(.*?)```/s.exec(section)![1]!,
+    output: /```text\n(.*?)```/s.exec(section)?.[1],
+  }));
 
-/** Runs a program that imports the built package by its name. */
-async function outputOf(program: string) {
-  const role = ldifOf(group('cooks'), { objectClass: 'organizationalRole', cn: 'cooks', roleOccupant: group('team') });
-  const { slapd } = await ownDirectory({ ldif: COMPANY + role });
-  mkdirSync(join(slapd.folder, 'node_modules'));
-  symlinkSync(ROOT, join(slapd.folder, 'node_modules/ldap-group-proxy'));
-  writeFileSync(join(slapd.folder, 'proxy.yaml'), JSON.stringify(settingsFor(slapd)));
-  writeFileSync(join(slapd.folder, 'program.mjs'), program);
-  return (await mustRun(process.execPath, ['program.mjs'], { cwd: slapd.folder })).trim().split('\n');
-}
+const scratch = scratchFolder('library');
+let demo: Demo;
 
-test("the manual's example runs", async () => {
-  const [first, ...chefs] = await outputOf(example!);
-  expect([first, chefs.sort()]).toEqual([`StaticGroup(${group('staff')}) has Dee: true`, ['ann', 'cy']]);
+beforeAll(async () => {
+  demo = await startDemo({ listen: 'ldap://127.0.0.1:0' }, silent);
+  copyFileSync(demo.settingsFile, join(scratch.path, 'proxy.yaml'));
+  mkdirSync(join(scratch.path, 'node_modules'));
+  symlinkSync(ROOT, join(scratch.path, 'node_modules/ldap-group-proxy'));
+});
+afterAll(() => demo.close().finally(scratch.remove));
+
+test('no sample of the manual is left out', () => {
+  expect(samples.length).toBe(manual.split('```js').length - 1);
 });
 
-test("the manual's kind of group nests like any other", async () => {
-  const use = `import { loadSettings, openDirectory } from 'ldap-group-proxy';
-    const directory = await openDirectory(loadSettings('proxy.yaml'));
-    console.log(directory.getGroupsOf('${person('cy')}').join('\\n'));
-    await directory.close();`;
-  expect(await outputOf(kind + use)).toContain(`RoleGroup(${group('cooks')})`);
+test.each(samples)('against the demo, $title prints what the manual shows', async ({ program, output }) => {
+  writeFileSync(join(scratch.path, 'program.mjs'), program);
+  expect(await mustRun(process.execPath, ['program.mjs'], { cwd: scratch.path })).toBe(output);
 });
