@@ -70,7 +70,7 @@ export class View {
     if (!isNested && !model.isDynamic(group)) return exactly(FALSE);
     const truth = model.membership(member, group, isNested ? 'all' : 'direct');
     if (model.things.has(member)) return exactly(truth);
-    // The proxy may not be able to tell a missing entry from a hidden one.
-    return [truth === FALSE ? FALSE : UNDEFINED, UNDEFINED];
+    // A missing entry is no member, but the proxy may not be able to tell it from a hidden one.
+    return [FALSE, UNDEFINED];
   }
 }
