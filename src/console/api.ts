@@ -160,7 +160,7 @@ export interface StatusAnswer {
       | { readonly entries: number; readonly memberships: number; readonly groups: Readonly<Record<string, number>> }
       | undefined;
   };
-  readonly integrity: { readonly isEnabled: boolean; readonly pending: number };
+  readonly integrity: { readonly isEnabled: boolean; readonly pending: number; readonly isRepairHalted: boolean };
 }
 
 export interface ErrorAnswer {

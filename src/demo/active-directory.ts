@@ -3,7 +3,7 @@ import { parseDn } from '../ldap/dn.ts';
 import { type Entry, textsOf, valuesOf } from '../ldap/entry.ts';
 import { filterMatcher } from '../ldap/filter/evaluate.ts';
 import { and, equality, type Filter, type FilterItem, or } from '../ldap/filter/filter.ts';
-import type { Matcher } from '../ldap/filter/item-matcher.ts';
+import { itemMatcher, type Matcher } from '../ldap/filter/item-matcher.ts';
 import type { Schema } from '../ldap/schema/schema.ts';
 import { BYTES, TEXT } from '../ldap/schema/standard-schema.ts';
 
@@ -49,21 +49,7 @@ export function isFromActiveDirectory(entry: Entry): boolean {
 
 /** Evaluates a filter as Active Directory would ([MS-ADTS] section 3.1.1.3). */
 export function activeDirectoryMatcher(filter: Filter, schema: Schema): Matcher {
-  if ('filters' in filter) {
-    const matchers = filter.filters.map((each) => activeDirectoryMatcher(each, schema));
-    const decisive = filter.type === 'or';
-    return (entry) => {
-      const results = matchers.map((matches) => matches(entry));
-      if (results.includes(decisive)) return decisive;
-      return results.includes(undefined) ? undefined : !decisive;
-    };
-  }
-  if (filter.type !== 'not') return specialMatcher(filter, schema) ?? filterMatcher(filter, schema);
-  const matches = activeDirectoryMatcher(filter.filter, schema);
-  return (entry) => {
-    const result = matches(entry);
-    return result === undefined ? undefined : !result;
-  };
+  return filterMatcher(filter, schema, (item) => specialMatcher(item, schema) ?? itemMatcher(item, schema));
 }
 
 function specialMatcher(item: FilterItem, schema: Schema): Matcher | undefined {

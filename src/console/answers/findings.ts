@@ -1,5 +1,6 @@
 import { mapBounded } from '../../async/map-bounded.ts';
 import { causeInWords } from '../../groups/finding.ts';
+import type { PendingCleanUp } from '../../integrity/integrity.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import type { Finding, FindingList, FindingsAnswer } from '../api.ts';
 import type { Reader } from '../directory/reader.ts';
@@ -26,15 +27,26 @@ export async function findingsAnswer(reader: Reader, { follower, integrity }: Co
     fix: 'It has been repaired. If it recurs, run the check command: the change feed is missing changes.',
     time: new Date(at).toISOString(),
   }));
-  const { records = 0 } = integrity?.backlog() ?? {};
-  const message = `${records} deletes and renames wait for their clean-up`;
-  const cleanUp = records > 0 ? [{ kind: 'pending', dn: '', message, fix: 'the log names any that fails' }] : [];
+  const cleanUp = (integrity?.pending(SHOWN + 1) ?? []).map(cleanUpFinding);
   return {
     incomplete: await visibleAmong(reader, sections.incomplete),
     cycles: await visibleAmong(reader, sections.cycles),
     other: await visibleAmong(reader, sections.other),
     drift: await visibleAmong(reader, drift.reverse()),
     cleanUp: await visibleAmong(reader, cleanUp),
+  };
+}
+
+function cleanUpFinding({ dn, newDn, state, ageSeconds, lastError }: PendingCleanUp): Found {
+  const work = `references to it are still to be ${newDn === undefined ? 'removed' : `changed to ${newDn}`}`;
+  return {
+    kind: state,
+    dn,
+    message: lastError ? `${work}. The last attempt failed: ${lastError}` : work,
+    fix: lastError
+      ? 'check that the service account may write the entries that refer to it. The proxy keeps trying'
+      : 'none is needed, unless it stays for longer than referential-integrity.update-interval',
+    time: new Date(Date.now() - ageSeconds * 1000).toISOString(),
   };
 }
 

@@ -26,7 +26,7 @@ export interface Member {
 
 export interface MemberList {
   readonly groupDn: string;
-  /** By DN. */
+  /** By DN, with groups last. */
   readonly members: readonly Member[];
 }
 
@@ -82,7 +82,8 @@ async function findMembers(
     const { dn } = entry;
     const dnId = graph.dnTable.find(graph.schema.dnKey(dn));
     const isDirect = direct?.has(dn) ?? graph.membership(graph.vertexOf(group.dnId) ?? group, dnId, 'direct') === 'yes';
-    found.set(dn, { dn, order: orderOf(dn), isDirect, isGroup: graph.vertexOf(dnId) !== undefined });
+    const isGroup = graph.vertexOf(dnId) !== undefined;
+    found.set(dn, { dn, order: `${Number(isGroup)}${orderOf(dn)}`, isDirect, isGroup });
     if (found.size > MAX_MEMBERS) throw new Refusal(400, 'The group is too large to show. Use the members command.');
     onEntry?.(entry);
   });

@@ -24,6 +24,10 @@ export function statusAnswer({ settings, upstream, follower, integrity }: Consol
       bases: settings.groups.baseDn,
       size: stats && { entries: stats.entries, memberships: stats.memberships, groups: stats.groups },
     },
-    integrity: { isEnabled: integrity !== undefined, pending: integrity?.backlog().records ?? 0 },
+    integrity: {
+      isEnabled: integrity !== undefined,
+      pending: integrity?.status().records ?? 0,
+      isRepairHalted: integrity?.status().repairHalted ?? false,
+    },
   };
 }

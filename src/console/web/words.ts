@@ -55,9 +55,20 @@ export function wordsFor({ via }: ShownStep): string {
   return REASONS[via][1];
 }
 
-/** A URL's filter says most about it. */
+/** A URL's filter says most about it. A plain list of terms is put into words, which take less room. */
 export function labelFor({ via, url }: ShownStep): string {
-  return (url && partsOfUrl(url).filter) || REASONS[via][0];
+  const filter = url && partsOfUrl(url).filter;
+  if (!filter) return REASONS[via][0];
+  const terms = filter.replace(/^\(&(.*)\)$/s, '$1');
+  const matches = [...terms.matchAll(/\(!\(([^()]+)\)\)|\(([^()]+)\)/gy)];
+  if (matches.map(([term]) => term).join('') !== terms) return filter;
+  const words = matches.map(([, negated, plain = '']) => {
+    const term = (negated ?? plain).replace(/^(?:is)?memberOf=\w+=([^,\\]+),.*/is, 'in $1');
+    return negated ? `not ${term}` : term;
+  });
+  // Nearly every filter tests the class, so that term may be the one that is cut off.
+  const isOnClass = (term: string): number => Number(/^objectClass=/i.test(term));
+  return words.sort((a, b) => isOnClass(a) - isOnClass(b)).join(', ');
 }
 
 /** For display and for filling in a form. The server is the judge of what is valid. */

@@ -54,7 +54,7 @@ export function EntryPage({ dn, group }: { dn: string; group: string | undefined
           </div>
           <div>
             {groups.length > 0 && (
-              <Card title="How they are reached" note="An arrow leads to a group that holds it">
+              <Card title="Paths" note="Each arrow says why the next group holds it">
                 <Drawing
                   label="The groups, drawn"
                   centre={entry}

@@ -75,7 +75,10 @@ export function GroupPage({ query, isAdmin }: { query: Query; isAdmin: boolean }
             )}
           </div>
           <div>
-            <Card title="Nesting" note={steps.length > 0 ? 'An arrow leads to a group that holds it' : undefined}>
+            <Card
+              title="Nesting"
+              note={steps.length > 0 ? 'Each arrow leads to a group that takes the members' : undefined}
+            >
               {steps.length > 0 ? (
                 <Drawing
                   label="The nesting, drawn"

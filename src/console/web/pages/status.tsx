@@ -42,6 +42,11 @@ function Status({ version, uptimeSeconds, directory, graph, integrity }: StatusA
           ? 'The graph is fresh, and group questions are answered.'
           : `Group questions are refused. ${sentence(graph.reason ?? '')}`}
       </Notice>
+      {integrity.isRepairHalted && (
+        <Notice tone="warn">
+          A mass of outside deletes or renames has halted their repair. Check the directory, then run the audit command.
+        </Notice>
+      )}
       {size && (
         <div class="figures">
           <Figure label="entries" value={number(size.entries)} />
