@@ -7,7 +7,7 @@ import type { Upstream } from '../upstream/upstream.ts';
 export interface WatchedParts {
   readonly upstream: Pick<Upstream, 'isUp'>;
   readonly follower: Pick<Follower, 'status' | 'peek'>;
-  readonly integrity?: Pick<Integrity, 'backlog'> | undefined;
+  readonly integrity?: Pick<Integrity, 'status'> | undefined;
 }
 
 const GAUGES = {
@@ -53,10 +53,10 @@ export class StateMetrics {
     const graph = follower.peek();
     if (graph) this.#readSize(graph);
 
-    const backlog = integrity?.backlog();
-    gauges.journal_backlog.set(backlog?.records ?? 0);
-    gauges.journal_age_seconds.set(backlog?.oldestSeconds ?? 0);
-    gauges.repair_halted.set(Number(backlog?.repairHalted ?? false));
+    const pending = integrity?.status();
+    gauges.journal_backlog.set(pending?.records ?? 0);
+    gauges.journal_age_seconds.set(pending?.oldestSeconds ?? 0);
+    gauges.repair_halted.set(Number(pending?.repairHalted ?? false));
   }
 
   #readSize(graph: GroupGraph): void {

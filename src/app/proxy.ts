@@ -92,7 +92,7 @@ export async function startProxy(settings: Settings, options: StartOptions = {})
       webConsole = await startConsole({ settings, upstream, follower, integrity, dispatch, log });
     }
     follower.start();
-    if (settings.upstream.clientsShareTransport) void upstream.probeRelay();
+    if (settings.upstream.clientsShareTransport || settings.upstream.certFile) void upstream.probeRelay();
     if (options.listenWhenReady) await follower.firstAttempt().then(() => ready);
     const urls = await server.listen();
     unready = undefined;

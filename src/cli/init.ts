@@ -19,6 +19,9 @@ const LISTEN = 'ldap://127.0.0.1:1389';
 /** For when the directory itself has the usual address. */
 const OTHER_LISTEN = 'ldap://127.0.0.1:2389';
 
+const SHARING =
+  'Clients have no other way to this server, so clients-share-transport is on. Each of their connections is first proved anonymous.';
+
 const PRODUCT_NAMES: Readonly<Record<Capabilities['product'], string>> = {
   openldap: 'OpenLDAP',
   '389ds': '389 Directory Server',
@@ -28,6 +31,8 @@ const PRODUCT_NAMES: Readonly<Record<Capabilities['product'], string>> = {
   lldap: 'lldap',
   unknown: 'an LDAP server',
 };
+
+type Found = GroupBases & Pick<Capabilities, 'product'>;
 
 interface Options extends ConfigOptions {
   readonly bindDn?: string;
@@ -69,13 +74,13 @@ async function init(url: string, options: Options): Promise<void> {
   if (lstatSync(config, { throwIfNoEntry: false })) throw alreadyExists(config);
   const given = upstreamKeys(url, options);
   const { upstream } = settingsOf(given, options);
-  const { product, bases, groups, isPartial } = await inspect(upstream, options.baseDn);
+  const { product, bases, groups, isPartial, mustShare } = await inspect(upstream, options.baseDn);
 
   const isTaken = (await findSelfLoops({ listen: [LISTEN], upstream }, true)).length > 0;
   const productName = PRODUCT_NAMES[product];
   const draft = {
     listen: isTaken ? OTHER_LISTEN : LISTEN,
-    upstream: { ...given, url: upstream.url[0] },
+    upstream: { ...given, url: upstream.url[0], 'clients-share-transport': mustShare || undefined },
     bases,
     productName,
   };
@@ -91,6 +96,7 @@ async function init(url: string, options: Options): Promise<void> {
     ...(isPartial
       ? ['A limit cut the search short, so groups elsewhere may have been missed. check has the fix.']
       : []),
+    ...(mustShare ? [SHARING] : []),
     `Wrote ${config}.${options.bindDn && !options.passwordFile ? ` It takes the password from ${PASSWORD_VARIABLE}.` : ''}`,
     '',
     'Next:',
@@ -108,8 +114,6 @@ function upstreamKeys(url: string, options: Options): Draft['upstream'] {
     'cert-file': path(options.certFile),
     'key-file': path(options.keyFile),
     'sasl-external': options.saslExternal,
-    // Clients have no other way to such a server. Each of their connections is still proved to be anonymous.
-    'clients-share-transport': /^\s*ldapi:/i.test(url) || undefined,
     'bind-dn': options.bindDn,
     'password-file': path(options.passwordFile),
   };
@@ -131,14 +135,14 @@ function settingsOf(keys: Draft['upstream'], { bindDn, passwordFile, baseDn }: O
 async function inspect(
   options: Settings['upstream'],
   baseDn: string | undefined,
-): Promise<GroupBases & Pick<Capabilities, 'product'>> {
+): Promise<Found & { mustShare: boolean }> {
   const upstream = new Upstream(options, createLogger({ level: 'silent', format: 'json' }, 2));
   try {
     const { findings, anonymous, isWorthBinding } = await checkConnection(upstream);
     anonymous?.close();
     const problem = findings.find(({ level }) => level === 'error');
     if (problem && !isWorthBinding) throw new Error(`${problem.message}; ${problem.fix}`);
-    return await readGroups(upstream, baseDn);
+    return { ...(await readGroups(upstream, baseDn)), mustShare: problem !== undefined };
   } catch (error) {
     throw new Error(asOptions(messageOf(error)));
   } finally {
@@ -146,10 +150,7 @@ async function inspect(
   }
 }
 
-async function readGroups(
-  upstream: Upstream,
-  baseDn: string | undefined,
-): Promise<GroupBases & Pick<Capabilities, 'product'>> {
+async function readGroups(upstream: Upstream, baseDn: string | undefined): Promise<Found> {
   const { bindDn, saslExternal } = upstream.options;
   const isAnonymous = bindDn === undefined && !saslExternal;
   const needsAccount = (reason: string): Error =>

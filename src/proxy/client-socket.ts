@@ -81,7 +81,8 @@ export class ClientSocket {
     }
   }
 
-  backlog(): Promise<void> | undefined {
+  /** Undefined if the client keeps up with what it is sent; otherwise resolves once it has. */
+  drained(): Promise<void> | undefined {
     if (!this.output.isCongested) return undefined;
     this.#drained ??= deferred();
     return this.#drained.promise;

@@ -107,8 +107,12 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
     this.#client.destroy();
   }
 
+  drained(): Promise<void> | undefined {
+    return this.#client.drained();
+  }
+
   backlog(): Promise<void> | undefined {
-    return this.#client.backlog();
+    return this.drained();
   }
 
   relink(): void {

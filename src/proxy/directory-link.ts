@@ -179,7 +179,9 @@ export class DirectoryLink {
     }
     let code: number | undefined;
     if (isFinal(response.tag)) {
-      if (response.tag !== exchange.responseTag) throw malformed('a response does not fit its request');
+      // Samba and lldap refuse some requests of any kind with an extended response.
+      const fits = response.tag === exchange.responseTag || response.tag === Op.extendedResponse;
+      if (!fits) throw malformed('a response does not fit its request');
       code = resultCodeOf(response);
       this.#release(exchange);
     }

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
-import { connect as connectTls, type SecureContext, type TLSSocket } from 'node:tls';
+import { connect as connectTls, type SecureContext, TLSSocket } from 'node:tls';
 import { messageOf, ResultCode } from '../ldap/result.ts';
 import { ClientMessage, upstreamError } from './failure.ts';
 import type { UpstreamOptions } from './options.ts';
-import { NotAnonymous, proveAnonymous, requestTls } from './preamble.ts';
+import { NotAnonymous, proveAnonymous, requestTls, requireAnswer } from './preamble.ts';
 import { type Server, usesTls } from './server.ts';
 import { TlsContexts } from './tls-contexts.ts';
 
@@ -21,6 +21,8 @@ export class Dialer {
   readonly certificateExpiry = new Map<string, number>();
   readonly #options: UpstreamOptions;
   readonly #opening = new Set<Socket>();
+  /** Servers that have served a connection without the client certificate. */
+  readonly #admitAnyone = new Set<Server>();
   #nextCertificateRead = 0;
 
   constructor(options: UpstreamOptions) {
@@ -35,8 +37,13 @@ export class Dialer {
     if (server.security === 'ldapi' && !isIdentified) {
       throw notForClients(server, 'it is for the service account alone; set upstream.clients-share-transport');
     }
+    const mayNeedCertificate = certFile !== undefined && !isIdentified && !this.#admitAnyone.has(server);
     let socket = openSocket(server).on('error', ignore);
-    const timer = setTimeout(() => socket.destroy(new Error(`no answer in ${timeout} ms`)), timeout);
+    let isTimedOut = false;
+    const timer = setTimeout(() => {
+      isTimedOut = true;
+      socket.destroy(new Error(`no answer in ${timeout} ms`));
+    }, timeout);
     this.#opening.add(socket);
     try {
       await once(socket, 'connect');
@@ -47,6 +54,8 @@ export class Dialer {
         this.#opening.add(secure);
         socket = secure;
         await this.#finishHandshake(secure, server, user);
+        // In TLS 1.3 a server that misses the certificate says so only after the handshake.
+        if (mayNeedCertificate) await requireAnswer(secure).then(() => this.#admitAnyone.add(server));
       }
       const carriesIdentity = server.security === 'ldapi' || (usesTls(server) && certFile !== undefined);
       if (user === 'client' && isIdentified && carriesIdentity) await proveAnonymous(socket);
@@ -58,6 +67,10 @@ export class Dialer {
       }
       // A name with several addresses fails with one error for each, and no message of its own.
       const reason = messageOf(error instanceof AggregateError ? error.errors[0] : error);
+      if (mayNeedCertificate && socket instanceof TLSSocket && !socket.authorizationError && !isTimedOut) {
+        const fix = 'let it ask for one without demanding it, or set upstream.clients-share-transport to true';
+        throw notForClients(server, `it seems to demand a client certificate (${reason.trim()}); ${fix}`);
+      }
       throw upstreamError(`cannot connect to ${server.url}: ${reason}`, ClientMessage.unreachable);
     } finally {
       clearTimeout(timer);

@@ -29,6 +29,11 @@ export async function proveAnonymous(socket: Socket): Promise<void> {
   await requireNobody(socket);
 }
 
+/** Resolves once the server has answered anything at all. */
+export async function requireAnswer(socket: Socket): Promise<void> {
+  await ask(socket, WHO_AM_I, 'the first request');
+}
+
 async function requireNobody(socket: Socket): Promise<void> {
   const response = decodeExtendedResponse(await ask(socket, WHO_AM_I, 'Who Am I'));
   const identity = response.value?.toString().trim() ?? '';

@@ -82,7 +82,7 @@ test('state is read at each scrape, and a stale graph keeps its last size', asyn
       status: () => (upstream.isUp ? { fresh: true, ageSeconds: 1, feed: 'poll' } : { fresh: false, ageSeconds: 70 }),
       peek: () => (upstream.isUp ? graph : undefined),
     },
-    integrity: { backlog: () => ({ records: 4, oldestSeconds: 12, repairHalted: true }) },
+    integrity: { status: () => ({ records: 4, oldestSeconds: 12, repairHalted: true }) },
   });
   const size = { 'graph_groups{kind=static}': 2, graph_entries: 9, graph_memberships: 5, graph_invalid_groups: 1 };
   const journal = { journal_backlog: 4, journal_age_seconds: 12, repair_halted: 1 };

@@ -56,10 +56,10 @@ test('a directory that does not read holds up the client, and then gets everythi
   await eventually(() => written() === MESSAGES && socket.bytesRead === wire.socket.bytesWritten);
 });
 
-test('a handler that heeds the backlog waits for the client', async () => {
+test('a handler that awaits drained() waits for the client', async () => {
   let sent = 0;
   const handler: Handler = async (operation) => {
-    for (; sent < MESSAGES; sent++, await operation.backlog()) operation.send(ENTRY);
+    for (; sent < MESSAGES; sent++, await operation.drained()) operation.send(ENTRY);
     operation.send(DONE);
   };
   const wire = await Wire.open((await startRelay((await listen()).url, () => handler)).url);

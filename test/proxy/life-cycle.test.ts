@@ -1,6 +1,8 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ControlOid } from '../../src/ldap/wire/controls.ts';
 import { encodeMessage } from '../../src/ldap/wire/message.ts';
 import { UNBIND_REQUEST } from '../../src/ldap/wire/requests.ts';
+import { encodeExtendedResponse } from '../../src/ldap/wire/responses.ts';
 import { noticeOfDisconnection } from '../../src/proxy/notice.ts';
 import { change, withClient } from '../support/client.ts';
 import { encodeCompareRequest } from '../support/encode.ts';
@@ -51,6 +53,15 @@ describe('the connection to the directory', () => {
     carrier.inject('toClient', notice);
     await wire.notice();
     expect(wire.received.map(({ bytes }) => bytes)).toEqual([notice]);
+  });
+
+  test('stays when the directory refuses a search with an extended response', async () => {
+    const { link, wire, carrier } = await start();
+    const dropped = link.next(({ connection }) => connection === carrier, 'drop');
+    const answer = wire.ask(search('(uid=bob)'));
+    carrier.inject('toClient', encodeMessage((await dropped).message.id, encodeExtendedResponse({ code: 12 })));
+    expect(codeOf(await answer)).toBe(12);
+    expect(await wire.whoAmI()).toBe(`dn:${ANN.dn}`);
   });
 
   test('gives 52 while it cannot be made, and is tried again', async () => {
@@ -120,13 +131,25 @@ describe('the access log', () => {
 
     expect(proxy.logs.filter(({ msg }) => msg === 'operation')).toMatchObject([
       { type: 'bind', target: ANN.dn, result: 0, client: '127.0.0.1' },
-      { type: 'search', target: SUFFIX, route: 'computed', result: 0, entries: 1 },
+      { type: 'search', who: ANN.dn, target: SUFFIX, route: 'computed', result: 0, entries: 1 },
       { type: 'search', route: 'relayed', result: 0, entries: 0 },
       { type: 'compare', target: ANN.dn, result: 5 },
-      { type: 'bind', result: 49 },
+      { type: 'bind', who: 'anonymous', result: 49 },
       { type: 'bind', target: BOB.dn, result: 0 },
-      { type: 'modify', target: BOB.dn, result: 0 },
+      { type: 'modify', who: BOB.dn, target: BOB.dn, result: 0 },
     ]);
     expect(logOf(proxy)).not.toContain('-secret');
+  });
+
+  test('says whom a request asked to run as, and forgets an identity at a failed bind', async () => {
+    const { proxy, wire } = await start({ log: { access: true } });
+    const asBob = { oid: ControlOid.proxiedAuthorization, critical: true, value: Buffer.from(`dn:${BOB.dn}`) };
+    await wire.ask(search('(uid=bob)'), [asBob]);
+    await wire.ask(bind({ ...BOB, password: 'wrong' }));
+    await wire.ask(search('(uid=bob)'));
+    expect(proxy.logs.filter(({ type }) => type === 'search').map(({ who, proxiedAs }) => [who, proxiedAs])).toEqual([
+      [ANN.dn, `dn:${BOB.dn}`],
+      ['anonymous', undefined],
+    ]);
   });
 });

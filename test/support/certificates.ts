@@ -17,6 +17,8 @@ export interface Authority {
   ca: string;
   /** A certificate for these host names and addresses, good for a server or a client. */
   issue(names?: string[]): Promise<Certificate>;
+  /** An authority whose own certificate this one has signed. */
+  intermediate(): Promise<Authority>;
 }
 
 /** A new certificate authority. Without `folder`, its files last as long as this process. */
@@ -37,17 +39,21 @@ export async function createAuthority(folder = scratchFolder('ca').path): Promis
     ]);
     return { certFile, keyFile, cert: readFileSync(certFile, 'utf8'), key: readFileSync(keyFile, 'utf8') };
   };
-  const root = await create(`Test CA ${randomBytes(4).toString('hex')}`, []);
-  return {
-    caFile: root.certFile,
-    ca: root.cert,
-    issue: (names = ['localhost', '127.0.0.1']) =>
-      create(names[0], [
-        ...['-CA', root.certFile, '-CAkey', root.keyFile],
-        ...['-addext', 'basicConstraints=critical,CA:FALSE'],
-        ...['-addext', `subjectAltName=${names.map((name) => `${isIP(name) ? 'IP' : 'DNS'}:${name}`).join()}`],
-      ]),
+  const authorityOf = (own: Certificate): Authority => {
+    const signed = ['-CA', own.certFile, '-CAkey', own.keyFile];
+    return {
+      caFile: own.certFile,
+      ca: own.cert,
+      issue: (names = ['localhost', '127.0.0.1']) =>
+        create(names[0], [
+          ...signed,
+          ...['-addext', 'basicConstraints=critical,CA:FALSE'],
+          ...['-addext', `subjectAltName=${names.map((name) => `${isIP(name) ? 'IP' : 'DNS'}:${name}`).join()}`],
+        ]),
+      intermediate: async () => authorityOf(await create(`Issuing CA ${randomBytes(4).toString('hex')}`, signed)),
+    };
   };
+  return authorityOf(await create(`Test CA ${randomBytes(4).toString('hex')}`, []));
 }
 
 /** A loopback server's certificate, with the new authority that signed it. */

@@ -90,7 +90,7 @@ export async function* checkWriteAccess({ settings, service, fixes }: Target): A
       continue;
     }
     const result = await (product === 'active-directory' ? askRights : tryWrite)(service, dn, type);
-    const answer = LdapError.from(result).message;
+    const answer = LdapError.from(result).message.trim();
     const fix = `use a writable server, and let the service account write ${type} wherever it is maintained`;
     if (result.code === ResultCode.success) yield ok('access', `may write ${type} of ${dn}`);
     else if (DENIALS.includes(result.code)) {

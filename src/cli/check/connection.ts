@@ -65,19 +65,10 @@ async function diagnose({ options, url }: Upstream, thrown: unknown, wasConnecte
     (wasConnected || /alert (handshake failure|certificate|bad certificate|unknown ca)/.test(reason));
   if (mayWantCertificate) {
     const message = `${url} ends the connection as TLS begins, as a server does that demands a client certificate (${reason})`;
-    if (!options.certFile)
-      return report(
-        error(
-          'connection',
-          message,
-          'set upstream.cert-file and upstream.key-file, and upstream.clients-share-transport to true',
-        ),
-      );
-    if (options.clientsShareTransport)
-      return report(error('connection', message, 'let the server trust the authority that signed upstream.cert-file'));
-    const fix =
-      'clients are relayed without upstream.cert-file: let the server ask for a certificate but not demand one, or set upstream.clients-share-transport to true';
-    return report(error('connection', message, fix), true);
+    const fix = options.certFile
+      ? 'let the server trust the authority that signed upstream.cert-file'
+      : 'set upstream.cert-file and upstream.key-file, and upstream.clients-share-transport to true';
+    return report(error('connection', message, fix));
   }
   if (wasConnected) return report(error('connection', reason, 'check that the port in upstream.url is that of LDAP'));
   return report(failure('connection', thrown, USUAL_FIX));

@@ -52,24 +52,14 @@ test('a server with no access rules stays readable once it has the rule for clea
 
 test('the LDIF gives an ordinary account of 389 DS what it needs', async () => {
   const account = { dn: `cn=ordinary,${SUFFIX}`, password: 'pw' };
-  const ldif = `dn: ${account.dn}\nobjectClass: person\ncn: ordinary\nsn: o\nuserPassword: pw\n\n${TEAM}${manyPeople(3000)}`;
+  const ldif = `dn: ${account.dn}\nobjectClass: person\ncn: ordinary\nsn: o\nuserPassword: pw\n\n${TEAM}${manyPeople(6000)}`;
   const dirsrv = closed(await startDirsrv({ ldif, access: [], sizeLimit: 2000 }));
   const config = settingsFile({ ...dirsrv, service: account }, INTEGRITY);
   expect((await problems(config)).join()).toMatch(/access: .*hidden/);
-  // What is hidden cannot be counted, so the limits show only once the rights are there.
-  const applied: string[] = [];
-  await eventually(
-    async () => {
-      const input = await fixes(config);
-      applied.push(input);
-      await mustSucceed(ldapmodify(dirsrv.url, [], { as: dirsrv.admin, input }));
-      return input.includes('There is nothing to apply');
-    },
-    { timeout: 120_000 },
-  );
-  expect(await problems(config)).toEqual([]);
-  for (const part of ['nsSizeLimit: -1', 'allow (write)', 'cn=manager,cn=index'])
-    expect(applied.join()).toContain(part);
+  const input = await fixes(config);
+  for (const part of ['nsSizeLimit: -1', 'allow (write)', 'cn=manager,cn=index']) expect(input).toContain(part);
+  await mustSucceed(ldapmodify(dirsrv.url, [], { as: dirsrv.admin, input }));
+  await eventually(async () => expect(await problems(config)).toEqual([]));
   const secrets = await ldapsearch(dirsrv.url, ['-b', SERVICE.dn, 'userPassword', 'cn'], { as: account });
   expect(secrets.stdout).toBe(`dn: ${SERVICE.dn}\ncn: proxy\n\n`);
 });

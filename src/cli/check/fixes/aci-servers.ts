@@ -28,8 +28,7 @@ export async function dirsrvFixes(context: FixContext): Promise<Fixes> {
   const lacking = lackedBy(context.service.capabilities.schema, VIRTUAL_GROUPS);
   const added = Object.entries(lacking ?? {}).filter(([, values]) => values.length > 0);
   return {
-    ...aciFixes(context, ''),
-    limits: () => liftLimits(context, DIRSRV_LIMITS, '-1'),
+    ...aciFixes(context, liftLimits(context, DIRSRV_LIMITS, '-1'), ''),
     index: (base, name) =>
       dirsrvIndex(backends.get(contextHolding(base, [...backends.keys()], context) ?? '') ?? 'userRoot', name),
     schema: () =>
@@ -43,14 +42,11 @@ export function openDjFixes(context: FixContext): Fixes {
   const { account } = context;
   const why = 'A load lists every entry, which no index can narrow.';
   const privilege = account ? [modify(why, account, 'add', { 'ds-privilege-name': 'unindexed-search' })] : [];
-  return {
-    ...aciFixes(context, '+'),
-    limits: () => [...liftLimits(context, OPENDJ_LIMITS, '0'), ...privilege],
-  };
+  return aciFixes(context, [...liftLimits(context, OPENDJ_LIMITS, '0'), ...privilege], '+');
 }
 
 /** `operational` is the server's name for all operational attributes, if "all but these" leaves them out. */
-function aciFixes(context: FixContext, operational: string): Fixes {
+function aciFixes(context: FixContext, limits: Change[], operational: string): Fixes {
   const { account, service } = context;
   const grant = (base: string, why: string, rules: readonly (readonly [string, string, string])[]): Change[] => {
     const suffix = contextHolding(base, service.capabilities.namingContexts, context);
@@ -63,18 +59,25 @@ function aciFixes(context: FixContext, operational: string): Fixes {
     return [modify(why, suffix, 'add', { aci })];
   };
   const read = 'read, search, compare';
+  const writeRights = (base: string): Change[] =>
+    grant(base, 'Let the service account clean up references.', [
+      ['cleans up', `= "${writtenAttributes(context).join(' || ')}"`, 'write'],
+    ]);
+  const readRights = (base: string): Change[] => {
+    const granted = grant(base, 'Let the service account read all but passwords and keys.', [
+      ['reads', `!= "${[...secretAttributes(context), 'aci'].join(' || ')}"`, read],
+      ...(operational ? [['reads operational attributes', `= "${operational}"`, read] as const] : []),
+    ]);
+    // While entries are hidden, neither the limits nor the right to write can be tested, so these come along.
+    const isWriter = context.settings.referentialIntegrity.enabled;
+    return granted.length === 0 ? [] : [...granted, ...limits, ...(isWriter ? writeRights(base) : [])];
+  };
   return {
     ...NO_FIXES,
     instructions: ['Apply as Directory Manager:  ldapmodify -c -x -H URL -D "cn=Directory Manager" -W -f FILE'],
-    readRights: (base) =>
-      grant(base, 'Let the service account read all but passwords and keys.', [
-        ['reads', `!= "${[...secretAttributes(context), 'aci'].join(' || ')}"`, read],
-        ...(operational ? [['reads operational attributes', `= "${operational}"`, read] as const] : []),
-      ]),
-    writeRights: (base) =>
-      grant(base, 'Let the service account clean up references.', [
-        ['cleans up', `= "${writtenAttributes(context).join(' || ')}"`, 'write'],
-      ]),
+    limits: () => limits,
+    readRights,
+    writeRights,
   };
 }
 
