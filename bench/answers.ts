@@ -19,10 +19,10 @@ export function checkWorkload(url: string, workload: Workload) {
 }
 
 /** Throws unless people have exactly their groups, and a login check lets in only those who are in the group. */
-export function checkGroups(url: string, company: Company) {
+export function checkGroups(url: string, company: Company, samples: number) {
   return withClient(url, USER, async (client) => {
     const group = company.teamDn(2);
-    for (const person of samplesOf({ first: 0, count: company.people }, 200)) {
+    for (const person of samplesOf({ first: 0, count: company.people }, samples)) {
       const [dn, groups] = [personDn(person), company.groupsOf(person)];
       deepStrictEqual(await valuesOf(client, dn, 'memberOf'), groups, `wrong groups for ${dn}`);
       const admitted = await dnsOf(client, PEOPLE, `(&(uid=u${person})(memberOf=${group}))`);

@@ -52,7 +52,9 @@ async function measure(scenarios: Listed[], company: Company, options: SiteOptio
       console.error(`${format(process.uptime()).padStart(4)} s  measuring ${name} of ${options.build}`);
       rows.push(...(await run(context)).map((row) => ({ ...row, table, people: company.people })));
     }
-    for (const proxy of proxies) await checkGroups(proxy.url, company);
+    // Each sample takes a distant proxy several round trips.
+    const samples = scenarios.some(({ table }) => table === 'round-trips') ? 5 : 200;
+    for (const proxy of proxies) await checkGroups(proxy.url, company, samples);
   } catch (error) {
     for (const proxy of proxies) console.error(proxy.output().slice(-2000));
     throw error;

@@ -87,7 +87,7 @@ export class Finder {
     if (!this.#graph.capabilities.dnAttribute) await this.requireBase();
     const batches = Array.from({ length: Math.ceil(wanted.length / NAMES_PER_SEARCH) }, (_, index) => index);
     const batchAt = (index: number): T[] => wanted.slice(index * NAMES_PER_SEARCH, (index + 1) * NAMES_PER_SEARCH);
-    await mapBounded(batches, (index) => this.#findBatch(batchAt(index), finding));
+    await mapBounded(batches, (index) => this.#findBatch(batchAt(index), finding), PIPELINED_SEARCHES);
   }
 
   /** Gets what a search gives even if nothing matches: its references, or the refusal of its base. */
@@ -123,7 +123,7 @@ export class Finder {
       if (meansAbsent(code)) onAbsent?.(item);
       else if (code !== ResultCode.success && !isBadAlias) throw LdapError.from(decodeResult(done));
     };
-    await mapBounded(wanted, readOne);
+    await mapBounded(wanted, readOne, PIPELINED_SEARCHES);
   }
 
   /** Lists all that the client may read in the scope, as far as the directory's limits allow. */

@@ -79,7 +79,7 @@ export async function probeEntries(
   if (left.size >= Math.max(LISTING.from, graph.entryCount * LISTING.fromShare)) {
     // Whatever a refusal or a limit keeps out of the list is then asked for by name.
     const lists = graph.model.bases.watched.map((base) =>
-      finderUnder(context, base, NO_ATTRIBUTES).list(({ dnId }) => onFound(dnId)),
+      finderUnder(context, base, NO_ATTRIBUTES, true).list(({ dnId }) => onFound(dnId)),
     );
     await Promise.allSettled(lists);
   }
@@ -91,19 +91,21 @@ function finderUnder(
   { channel, graph, controls }: ProbeContext,
   base: Base | undefined,
   attributes: readonly string[],
-) {
-  const fields = { baseObject: base?.dn ?? '', scope: 'sub', typesOnly: true, attributes } as const;
+  typesOnly: boolean,
+): Finder {
+  const fields = { baseObject: base?.dn ?? '', scope: 'sub', typesOnly, attributes } as const;
   const finder = new Finder(channel, graph, fields, controls);
   finder.isBaseAccepted = true;
   return finder;
 }
 
-/** True if a read was refused outright. */
-async function findAnywhere<T extends Named>(
+/** Reads entries as the client, wherever they lie. True if a read was refused outright. */
+export async function findAnywhere<T extends Named>(
   context: ProbeContext,
   all: readonly T[],
   attributes: readonly string[],
   finding: Finding<T>,
+  typesOnly = true,
 ): Promise<boolean> {
   if (all.length === 0) return false;
   const { dnTable, model } = context.graph;
@@ -118,7 +120,7 @@ async function findAnywhere<T extends Named>(
   }
   const findUnder = async (base: Base | undefined, items: readonly T[]): Promise<boolean> => {
     if (items.length === 0) return false;
-    const finder = finderUnder(context, base, attributes);
+    const finder = finderUnder(context, base, attributes, typesOnly);
     try {
       await (base ? finder.find(items, finding) : finder.read(items, finding));
     } catch (error) {

@@ -115,13 +115,14 @@ export class HandledOperation extends OutstandingOperation implements ClientOper
     const tag = operation[0] ?? 0;
     if (isFinal(tag)) this.finish(new BerReader(operation).enter(tag).integer(Tag.enumerated));
     else this.countEntry(tag);
-    this.host.output.add(encodeMessage(this.id, operation, controls), tag);
+    if (controls?.length) this.host.output.add(encodeMessage(this.id, operation, controls), tag);
+    else this.host.output.addOperation(this.id, operation);
   }
 
   /** Rejects once a read has been abandoned, which also stops a handler that asks the directory nothing. */
   drained(): Promise<void> | undefined {
     if (this.#stopped) return markHandled(Promise.reject(this.#stopped));
-    const drained = this.host.backlog();
+    const drained = this.host.drained?.() ?? this.host.backlog?.();
     if (!drained) return undefined;
     this.#drained ??= new Promise((resolve, reject) => {
       this.#interruptWait = reject;

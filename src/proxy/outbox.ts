@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { type Message, Op } from '../ldap/wire/message.ts';
+import { copyBytes } from '../ldap/wire/ber.ts';
+import { envelopeSize, type Message, Op, writeEnvelope } from '../ldap/wire/message.ts';
 
 /** More than a stream's own high-water mark, so that `drain` always follows congestion. */
 const HIGH_WATER = 128 * 1024;
@@ -12,13 +13,19 @@ const LINGER_TIME = 1000;
  */
 const GATHERING = { size: 32 * 1024, time: 2 } as const;
 
+const SLAB_SIZE = 32 * 1024;
+const NO_SLAB = Buffer.alloc(0);
+
+/** Messages that need a new envelope are written here one after another, so that a run of them is one slice. */
+let slab = NO_SLAB;
+let slabUsed = 0;
 let unflushed: Outbox[] = [];
 let gathering: Outbox[] = [];
 
 function flushAll(): void {
   const outboxes = unflushed;
   unflushed = [];
-  for (const outbox of outboxes) outbox.endTurn();
+  for (const outbox of outboxes) outbox.flushIfDue();
 }
 
 function flushGathered(): void {
@@ -50,8 +57,12 @@ export class Outbox {
   }
 
   /** Bytes that the kernel has not taken yet. */
-  get backlog(): number {
+  get unsentBytes(): number {
     return this.#size + (this.#socket?.writableLength ?? 0);
+  }
+
+  get backlog(): number {
+    return this.unsentBytes;
   }
 
   /** Until there is a socket, everything added is kept. */
@@ -70,7 +81,21 @@ export class Outbox {
   /** Adds a message under the given ID: the same bytes, if that is its own. */
   addMessage(message: Message, id: number): void {
     if (message.id === id) this.add(message.buffer, message.tag, message.start, message.end);
-    else this.add(message.withId(id), message.tag);
+    else this.addOperation(id, message.buffer, message.operationStart, message.end);
+  }
+
+  /** Adds a message made of an ID and these bytes: a protocolOp, and any controls. */
+  addOperation(id: number, source: Buffer, start = 0, end: number = source.length): void {
+    const size = envelopeSize(id, end - start);
+    if (size > slab.length - slabUsed) {
+      slab = Buffer.allocUnsafeSlow(Math.max(SLAB_SIZE, size));
+      slabUsed = 0;
+    }
+    const [target, at] = [slab, slabUsed];
+    slabUsed = copyBytes(source, start, end, target, writeEnvelope(target, at, id, end - start));
+    // A slab that was made for one large message is not kept after it.
+    if (size > SLAB_SIZE) slab = NO_SLAB;
+    this.add(target, source[start], at, at + size);
   }
 
   /** `tag` is that of the message's protocolOp. */
@@ -89,7 +114,7 @@ export class Outbox {
     if (this.#size > HIGH_WATER) this.flush();
   }
 
-  endTurn(): void {
+  flushIfDue(): void {
     this.#isScheduled = false;
     if (this.#isUrgent || this.#size >= GATHERING.size) this.flush();
     else if (this.#size > 0 && !this.#isGathering) {
@@ -112,7 +137,7 @@ export class Outbox {
       this.discard();
       this.#socket.write(bytes);
     }
-    if (this.backlog > HIGH_WATER) this.isCongested = true;
+    if (this.unsentBytes > HIGH_WATER) this.isCongested = true;
     if (this.isCongested) this.#onChange();
   }
 

@@ -8,6 +8,7 @@ import { Framer } from '../../src/ldap/wire/framing.ts';
 import { encodeMessage, Message, Op } from '../../src/ldap/wire/message.ts';
 import * as requests from '../../src/ldap/wire/requests.ts';
 import * as responses from '../../src/ldap/wire/responses.ts';
+import { Outbox } from '../../src/proxy/outbox.ts';
 import { encodeCompareRequest } from '../support/encode.ts';
 import * as some from './arbitraries.ts';
 import { damaged, optional, unlessRefused } from './arbitraries.ts';
@@ -70,7 +71,12 @@ test.each(CODECS)('%s decodes as it was encoded', (_name, { value, encode, decod
   forAll(fc.tuple(fc.nat(), value, controls, fc.nat()), ([id, each, list, otherId]) => {
     const decoded = new Message(encodeMessage(id, encode(each), list));
     expect([decoded.id, decode(decoded), decoded.controls]).toEqual([id, each, list]);
-    expect(decoded.withId(otherId)).toEqual(encodeMessage(otherId, encode(each), list));
+    const written: Buffer[] = [];
+    const outbox = new Outbox(() => {});
+    outbox.attach({ on() {}, write: (bytes) => written.push(bytes), writableLength: 0 } as never);
+    outbox.addMessage(decoded, otherId);
+    outbox.flush();
+    expect(Buffer.concat(written)).toEqual(encodeMessage(otherId, encode(each), list));
   });
 });
 

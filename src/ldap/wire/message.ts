@@ -96,24 +96,28 @@ export class Message {
     reader.header();
     return reader;
   }
-
-  /** The same operation and controls, byte for byte, under another message ID. */
-  withId(id: number): Buffer {
-    return envelope(id, this.buffer.subarray(this.operationStart, this.end), undefined);
-  }
 }
 
 export function encodeMessage(id: number, operation: Buffer, controls: readonly Control[] = NO_CONTROLS): Buffer {
-  return envelope(id, operation, controls.length > 0 ? encodeControls(controls) : undefined);
+  const encoded = controls.length > 0 ? encodeControls(controls) : undefined;
+  const length = operation.length + (encoded?.length ?? 0);
+  const target = Buffer.allocUnsafe(envelopeSize(id, length));
+  const at = writeEnvelope(target, 0, id, length);
+  target.set(operation, at);
+  if (encoded) target.set(encoded, at + operation.length);
+  return target;
 }
 
-function envelope(id: number, body: Buffer, controls: Buffer | undefined): Buffer {
+/** The size of a message with this ID, whose protocolOp and controls take `length` bytes. */
+export function envelopeSize(id: number, length: number): number {
+  const contents = 2 + integerSize(id) + length;
+  return headerSize(contents) + contents;
+}
+
+/** Writes what comes before the protocolOp, and returns where that goes. */
+export function writeEnvelope(target: Buffer, at: number, id: number, length: number): number {
   const idSize = integerSize(id);
-  const length = 2 + idSize + body.length + (controls?.length ?? 0);
-  const target = Buffer.allocUnsafe(headerSize(length) + length);
-  const idAt = writeHeader(target, writeHeader(target, 0, Tag.sequence, length), Tag.integer, idSize);
-  target.writeUIntBE(id, idAt, idSize);
-  target.set(body, idAt + idSize);
-  if (controls) target.set(controls, idAt + idSize + body.length);
-  return target;
+  const idAt = writeHeader(target, writeHeader(target, at, Tag.sequence, 2 + idSize + length), Tag.integer, idSize);
+  for (let index = idSize - 1, rest = id; index >= 0; index--, rest >>>= 8) target[idAt + index] = rest & 0xff;
+  return idAt + idSize;
 }

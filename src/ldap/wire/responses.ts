@@ -1,7 +1,8 @@
 import type { Entry } from '../entry.ts';
 import type { LdapResult } from '../result.ts';
-import { encodeEntryAs, readEntry } from './attribute-ber.ts';
+import { encodeEntryAs } from './attribute-ber.ts';
 import { type BerReader, element, integer, octetString, Tag } from './ber.ts';
+import { readLargeEntry } from './large-entry.ts';
 import { type Message, Op } from './message.ts';
 
 const REFERRAL_TAG = 0xa3;
@@ -71,7 +72,7 @@ export function entryDnOf(response: Message): string {
 }
 
 export function decodeEntry(response: Message): Entry {
-  return readEntry(response.fields());
+  return readLargeEntry(response.fields());
 }
 
 export function encodeEntry(entry: Entry): Buffer {

@@ -63,14 +63,3 @@ function mayBeComputed(response: Message, model: GroupModel, isFlattened: boolea
   // Without its object classes, any entry below a base may be a dynamic group.
   return valuesOf(entry, 'objectClass').length === 0 && !model.bases.groups.some((base) => base.key === key);
 }
-
-export function relayDecorated(
-  operation: ClientOperation,
-  _request: unknown,
-  _controls: unknown,
-  view: MemberView,
-  decorator: Decorator,
-  isChanged: boolean,
-): Promise<void> {
-  return relayWithValues(operation, view, decorator, isChanged);
-}
