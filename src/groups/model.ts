@@ -46,7 +46,7 @@ export class GroupModel implements GroupContext {
   readonly definitionAttributes: readonly string[];
   readonly kinds: readonly GroupKind[] = groupKinds();
   readonly #classSets = new Map<string, ReadonlySet<string>>();
-  readonly #placeholder: DnKey | undefined;
+  readonly placeholder: DnKey | undefined;
 
   constructor({ options, placeholder, store }: GraphSetup, capabilities: Capabilities) {
     this.options = options;
@@ -73,7 +73,7 @@ export class GroupModel implements GroupContext {
         ...(isActiveDirectory ? ['objectSid'] : []),
       ]),
     ];
-    this.#placeholder = this.schema.dnKey(placeholder);
+    this.placeholder = this.schema.dnKey(placeholder);
   }
 
   mayBeGroup(key: DnKey): boolean {
@@ -104,7 +104,7 @@ export class GroupModel implements GroupContext {
   /** Undefined for a value that names no member: an empty or unparsable one, or the placeholder. */
   memberKey(value: string): DnKey | undefined {
     const key = value.length > MAX_MEMBER_LENGTH ? undefined : this.schema.dnKey(value);
-    return key === ROOT_KEY || key === this.#placeholder ? undefined : key;
+    return key === ROOT_KEY || key === this.placeholder ? undefined : key;
   }
 
   /** The group that a stored entry is, and the entry that defines it, which has what the settings declare. */

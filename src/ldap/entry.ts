@@ -3,14 +3,24 @@ export interface Attribute {
   readonly type: string;
   /** Decoded values are views of a network buffer: copy one before keeping it for long. */
   readonly values: readonly Buffer[];
-  /** Only on an attribute with very many values. It decodes them one by one, where `values` decodes them all. */
-  readonly texts?: () => Iterable<string>;
+  /** Only on an attribute with many values. It steps through them without the buffer that `values` makes for each. */
+  readonly cursor?: () => ValueCursor;
+}
+
+/** After each `next` that returns true, a value lies in `bytes` from `start` to `end`. */
+export interface ValueCursor {
+  readonly bytes: Buffer;
+  readonly start: number;
+  readonly end: number;
+  next(): boolean;
 }
 
 export interface Entry {
   readonly dn: string;
   readonly attributes: readonly Attribute[];
 }
+
+const NO_BYTES = Buffer.alloc(0);
 
 export function attribute(type: string, ...values: readonly (string | Buffer)[]): Attribute {
   return { type, values: values.map((value) => (typeof value === 'string' ? Buffer.from(value) : value)) };
@@ -33,24 +43,45 @@ export function valuesOf(entry: Entry, name: string): readonly Buffer[] {
 }
 
 export function textsOf(entry: Entry, name: string): string[] {
-  return valuesOf(entry, name).map((value) => value.toString());
+  const texts: string[] = [];
+  for (const each of attributesNamed(entry, name)) {
+    for (const value = cursorOf(each); value.next(); ) texts.push(value.bytes.toString('utf8', value.start, value.end));
+  }
+  return texts;
 }
 
-/** As `textsOf`, but without holding all the values at once. */
-export function* eachTextOf(entry: Entry, name: string): Iterable<string> {
+/** The attributes of a name, in any letter case and with any options. */
+export function attributesNamed(entry: Entry, name: string): Attribute[] {
   const wanted = name.toLowerCase();
-  for (const each of entry.attributes) {
-    if (baseType(each.type) !== wanted) continue;
-    if (each.texts) yield* each.texts();
-    else for (const value of each.values) yield value.toString();
+  return entry.attributes.filter(({ type }) => baseType(type) === wanted);
+}
+
+export function cursorOf(each: Attribute): ValueCursor {
+  return each.cursor?.() ?? new ArrayCursor(each.values);
+}
+
+class ArrayCursor implements ValueCursor {
+  bytes: Buffer = NO_BYTES;
+  readonly start = 0;
+  end = 0;
+  readonly #values: Iterator<Buffer, undefined>;
+
+  constructor(values: readonly Buffer[]) {
+    this.#values = values.values();
+  }
+
+  next(): boolean {
+    const { value } = this.#values.next();
+    this.bytes = value ?? NO_BYTES;
+    this.end = this.bytes.length;
+    return value !== undefined;
   }
 }
 
 export function hasValues(each: Attribute): boolean {
-  return each.texts !== undefined || each.values.length > 0;
+  return each.cursor !== undefined || each.values.length > 0;
 }
 
 export function hasAttribute(entry: Entry, name: string): boolean {
-  const wanted = name.toLowerCase();
-  return entry.attributes.some((each) => baseType(each.type) === wanted && hasValues(each));
+  return attributesNamed(entry, name).some(hasValues);
 }

@@ -1,5 +1,5 @@
 import { splitOptionalUid } from '../../ldap/dn.ts';
-import { type Entry, eachTextOf } from '../../ldap/entry.ts';
+import { type Attribute, attributesNamed, cursorOf, type Entry, textsOf, type ValueCursor } from '../../ldap/entry.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
 import { Attributes, Classes, type MemberAttribute } from '../vocabulary.ts';
@@ -17,15 +17,30 @@ export function requireKind(kind: GroupKind, context: GroupContext, entry: Entry
 }
 
 export function storedMembers(entry: Entry, attributes: readonly MemberAttribute[]): GroupDefinition {
-  const memberUids = attributes.includes(Attributes.memberUid) ? [...eachTextOf(entry, Attributes.memberUid)] : [];
-  return { members: memberDns(entry, attributes), memberUids };
+  const memberUids = attributes.includes(Attributes.memberUid) ? textsOf(entry, Attributes.memberUid) : [];
+  return { members: new StoredDns(entry, attributes), memberUids };
 }
 
-// Not a closure: V8 keeps a generator function's context until a full collection, and with it every value read.
-function* memberDns(entry: Entry, attributes: readonly MemberAttribute[]): Iterable<string> {
-  for (const attribute of attributes) {
-    if (attribute === Attributes.memberUid) continue;
-    if (attribute === Attributes.member) yield* eachTextOf(entry, attribute);
-    else for (const text of eachTextOf(entry, attribute)) yield splitOptionalUid(text).dn;
+/** The DNs in a group's member attributes. A reader that can work on bytes need not make a string of each. */
+export class StoredDns implements Iterable<string> {
+  readonly lists: readonly { readonly values: Attribute; readonly mayHaveUid: boolean }[];
+
+  constructor(entry: Entry, attributes: readonly MemberAttribute[]) {
+    this.lists = attributes
+      .filter((name) => name !== Attributes.memberUid)
+      .flatMap((name) =>
+        attributesNamed(entry, name).map((values) => ({ values, mayHaveUid: name !== Attributes.member })),
+      );
   }
+
+  *[Symbol.iterator](): Iterator<string> {
+    for (const { values, mayHaveUid } of this.lists) {
+      for (const value = cursorOf(values); value.next(); ) yield dnAt(value, mayHaveUid);
+    }
+  }
+}
+
+export function dnAt({ bytes, start, end }: ValueCursor, mayHaveUid: boolean): string {
+  const text = bytes.toString('utf8', start, end);
+  return mayHaveUid ? splitOptionalUid(text).dn : text;
 }

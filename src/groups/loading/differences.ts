@@ -4,7 +4,8 @@ import type { Entry } from '../../ldap/entry.ts';
 import type { DnId } from '../graph/dn-table.ts';
 import type { EntryFacts, Topology } from '../graph/topology.ts';
 import type { Draft, Vertex } from '../graph/vertex.ts';
-import { draftOf, numberMembers } from './draft.ts';
+import { draftOf } from './draft.ts';
+import { numberMembers } from './member-ids.ts';
 import { factsOf } from './reading.ts';
 
 /**

@@ -1,18 +1,16 @@
-import { yieldToEventLoop } from '../../async/yielding.ts';
 import type { DnKey } from '../../ldap/dn.ts';
 import { type Entry, hasAttribute } from '../../ldap/entry.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { encodedValue } from '../../ldap/wire/attribute-ber.ts';
-import { covers } from '../bases.ts';
 import type { Fault } from '../finding.ts';
-import { type DnId, type DnTable, NO_DN_ID } from '../graph/dn-table.ts';
+import { type DnTable, NO_DN_ID } from '../graph/dn-table.ts';
 import type { Draft, Vertex } from '../graph/vertex.ts';
 import type { Group } from '../kinds/group.ts';
 import type { GroupModel } from '../model.ts';
 import { sidOf } from '../security-ids.ts';
 import { type MemberUrl, parseMemberUrl } from '../urls/member-url.ts';
+import { numberMembers } from './member-ids.ts';
 
-const MEMBERS_PER_SLICE = 2048;
 const NONE: readonly never[] = [];
 
 /** Undefined if the entry is no group. It numbers new DNs and changes nothing else, so other work may run meanwhile. */
@@ -57,24 +55,6 @@ export async function draftOf(
   };
   const primaryNames = (target === undefined && model.primaryGroups?.namesOf(entry)) || NONE;
   return { vertex, memberUids, primaryNames, ...(await numberMembers(members, model, dnTable)) };
-}
-
-/** Leaves out the values that name no member. */
-export async function numberMembers(
-  dns: Iterable<string>,
-  model: GroupModel,
-  dnTable: DnTable,
-): Promise<Pick<Draft, 'members' | 'unwatched'>> {
-  const members: DnId[] = [];
-  const unwatched: DnId[] = [];
-  for (const dn of dns) {
-    const key = model.memberKey(dn);
-    if (key === undefined) continue;
-    const member = dnTable.intern(key, dn);
-    if (!covers(model.bases.watched, key) && model.bases.namingContextOf(key)) unwatched.push(member);
-    if (members.push(member) % MEMBERS_PER_SLICE === 0) await yieldToEventLoop();
-  }
-  return { members, unwatched };
 }
 
 function parseUrls(texts: readonly string[], model: GroupModel, faults: Fault[]): MemberUrl[] {

@@ -7,7 +7,7 @@ import type { DnId } from '../graph/dn-table.ts';
 import type { OutsideState, Topology } from '../graph/topology.ts';
 import type { Draft } from '../graph/vertex.ts';
 import type { DirectoryReader } from './directory-reader.ts';
-import { numberMembers } from './draft.ts';
+import { numberMembers } from './member-ids.ts';
 import { keyed, orRefusal } from './reading.ts';
 
 /** With more DNs than this to tell apart, one search for all groups is cheaper than reading each. */

@@ -1,8 +1,8 @@
-import type { Attribute, Entry } from '../entry.ts';
+import type { Attribute, Entry, ValueCursor } from '../entry.ts';
 import { BerReader, Tag } from './ber.ts';
 
-/** In bytes. A buffer for each of 500,000 values takes hundreds of milliseconds to make, and more room than they do. */
-const LARGE = 64 * 1024;
+/** In bytes. A buffer for each value takes more room than a DN does, and 500,000 take a long time to make. */
+const LARGE = 1024;
 
 /** Reads an entry that the directory sent. A large attribute's values are decoded only when they are asked for. */
 export function readLargeEntry(fields: BerReader): Entry {
@@ -22,10 +22,27 @@ function readLargeAttribute(reader: BerReader): Attribute {
       decoded ??= start().all((values) => values.bytes());
       return decoded;
     },
-    texts: () => textsIn(start()),
+    cursor: () => new SetCursor(start()),
   };
 }
 
-function* textsIn(values: BerReader): Iterable<string> {
-  while (values.hasMore) yield values.string();
+class SetCursor implements ValueCursor {
+  readonly bytes: Buffer;
+  start = 0;
+  end = 0;
+  readonly #values: BerReader;
+
+  constructor(values: BerReader) {
+    this.bytes = values.buffer;
+    this.#values = values;
+  }
+
+  next(): boolean {
+    const values = this.#values;
+    if (!values.hasMore) return false;
+    this.end = values.header(Tag.octetString);
+    this.start = values.offset;
+    values.offset = this.end;
+    return true;
+  }
 }
