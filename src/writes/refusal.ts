@@ -7,8 +7,6 @@ import type { WriteRequest } from '../ldap/wire/requests.ts';
 import { InvalidRequest } from './checks/request-checks.ts';
 import { directoryRefusalOf } from './checks/write-rights.ts';
 
-export { refuseNoOpAdd } from './checks/request-checks.ts';
-
 /** A refusal whose reason lies in entries that the writer may be unable to read. */
 export class ConfidentialRefusal extends LdapError {
   constructor(message: string) {
@@ -21,13 +19,13 @@ export class ConfidentialRefusal extends LdapError {
  * have made the write anyway gets what the directory would have said.
  */
 export async function discreetRefusal(
-  error: LdapError | LdapResult,
+  error: LdapError,
   request: WriteRequest,
   client: Channel,
   controls: readonly Control[],
   capabilities: Capabilities,
 ): Promise<LdapResult> {
-  const refusal = error instanceof LdapError ? error.result : error;
+  const refusal = error.result;
   const authorization = authorizationControls(controls);
   // A delete or rename is refused because of other entries that refer to this one.
   const isRemoval = request.type === 'delete' || request.type === 'modifyDn';

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { ControlOid } from '../../src/ldap/wire/controls.ts';
-import { resultOf, valuesOf } from '../support/client.ts';
+import { change, resultOf, valuesOf } from '../support/client.ts';
 import { group, ldifOf, ownDirectory, peopleWhere, person, personLdif, staticLdif } from '../support/company.ts';
 import { ldapmodify } from '../support/ldap-tools.ts';
 import { startLink } from '../support/link.ts';
@@ -57,4 +57,18 @@ test.each(['noop', '!noop'])("a client's own add with the control %s stays away 
   const { code } = await ldapmodify(proxy.url, ['-a', '-e', control], { as: site.slapd.service, input });
   expect(code).toBe(12);
   expect(noOpAdds()).toBe(0);
+});
+
+test('the trials that go with a refused modify or rename leave the database sound', async () => {
+  const { site, proxy, client } = await start();
+  const refused = [change('add', 'title', 'x'), change('add', 'member', person('nobody'))];
+  expect(await resultOf(client.modify(group('team'), refused))).toBe(19);
+  const input = `dn: ${person('ann')}\nchangetype: modrdn\nnewrdn: title=x\ndeleteoldrdn: 0\n`;
+  await ldapmodify(proxy.url, ['-e', '!noop'], { as: site.slapd.service, input });
+  await client.modify(person('ann'), change('add', 'title', 'cook'));
+  await client.modify(person('ann'), change('add', 'roomNumber', '7'));
+  await site.slapd.restart();
+  const direct = await site.direct();
+  expect(await valuesOf(direct, person('ann'), 'title')).toEqual(['cook']);
+  expect(await valuesOf(direct, person('ann'), 'roomNumber')).toEqual(['7']);
 });

@@ -1,9 +1,9 @@
 import type { Group } from '../../groups/kinds/group.ts';
 import type { GroupModel } from '../../groups/model.ts';
-import type { DnKey } from '../../ldap/dn.ts';
+import { type DnKey, depthOf, isWithin, rebaseDn } from '../../ldap/dn.ts';
 import type { Attribute, Entry } from '../../ldap/entry.ts';
-import type { Schema } from '../../ldap/schema/schema.ts';
-import { type Modification, newDnOf, type WriteRequest } from '../../ldap/wire/requests.ts';
+import { type Modification, type ModifyDnRequest, newDnOf, type WriteRequest } from '../../ldap/wire/requests.ts';
+import { modifiedEntry, rdnAttributesOf } from './modified-entry.ts';
 
 /** What a write does to a group. */
 export interface GroupChange {
@@ -15,62 +15,87 @@ export interface GroupChange {
   readonly fresh: Entry;
 }
 
-export interface GroupLookup {
+export interface StoredGroups {
   /** What the graph has at this DN, if it is fresh. */
   known(key: DnKey): Group | undefined;
+  /** The entry with its object classes alone. The writer's own view does if the service account cannot read. */
+  classesAt(dn: string): Promise<Entry | undefined>;
   /** The entry's defining attributes, as the service account reads them. */
-  stored(dn: string): Promise<Entry | undefined>;
+  definitionAt(dn: string): Promise<Entry | undefined>;
+  /** The same for each entry at or below the DN that has a class of group. */
+  definitionsUnder(dn: string): Promise<Entry[]>;
 }
 
-/** Undefined if the write leaves no group, or cannot alter who is in it. */
-export async function groupChangeOf(
+/** The groups that the write makes or whose members it may alter. Only a move of a subtree has several. */
+export async function groupChangesOf(
   request: WriteRequest,
   model: GroupModel,
-  lookup: GroupLookup,
-): Promise<GroupChange | undefined> {
-  const { schema } = model;
-  const oldKey = schema.dnKey(request.dn);
-  if (request.type === 'delete' || oldKey === undefined) return undefined;
-  const key = request.type === 'modifyDn' ? schema.dnKey(newDnOf(request)) : oldKey;
-  if (key === undefined || !model.mayBeGroup(key)) return undefined;
-  const change = (before: Group | undefined, result: Entry, fresh: Entry): GroupChange | undefined => {
-    const after = model.groupOf(result, key)?.group;
-    return after && { key, before, after, fresh: before && isSameKind(before, after) ? fresh : result };
-  };
-  if (request.type === 'add') return change(undefined, request, request);
-  if (request.type === 'modifyDn') {
-    const moved = model.mayBeGroup(oldKey) ? undefined : await lookup.stored(request.dn);
-    return moved && change(undefined, moved, moved);
-  }
+  stored: StoredGroups,
+): Promise<GroupChange[]> {
+  const key = model.schema.dnKey(request.dn);
+  if (request.type === 'delete' || key === undefined) return [];
+  if (request.type === 'modifyDn') return changesByMove(request, key, model, stored);
+  if (!model.mayBeGroup(key)) return [];
+  if (request.type === 'modify') return changesByModify(request.dn, key, key, request.modifications, model, stored);
+  return newGroup({ dn: request.dn, attributes: [...request.attributes, ...rdnAttributesOf(request.dn)] }, model);
+}
 
+function newGroup(entry: Entry, model: GroupModel): GroupChange[] {
+  const key = model.schema.dnKey(entry.dn);
+  const after = key === undefined ? undefined : model.groupOf(entry, key)?.group;
+  return key !== undefined && after ? [{ key, before: undefined, after, fresh: entry }] : [];
+}
+
+async function changesByModify(
+  dn: string,
+  oldKey: DnKey,
+  key: DnKey,
+  modifications: readonly Modification[],
+  model: GroupModel,
+  stored: StoredGroups,
+): Promise<GroupChange[]> {
+  const { schema } = model;
+  const nameOf = ({ attribute }: Modification): string => schema.canonicalName(attribute.type);
   const defining = model.definitionAttributes.map((name) => schema.canonicalName(name));
-  const changes = request.modifications.filter(({ attribute }) =>
-    defining.includes(schema.canonicalName(attribute.type)),
-  );
-  if (changes.length === 0) return undefined;
+  const changes = modifications.filter((each) => defining.includes(nameOf(each)));
+  if (changes.length === 0) return [];
   const written = changes.filter(({ operation }) => operation !== 'delete').map(({ attribute }) => attribute);
-  const fresh = { dn: request.dn, attributes: written };
-  const keepsClasses = changes.every(({ attribute }) => schema.canonicalName(attribute.type) !== 'objectclass');
-  const known = keepsClasses ? lookup.known(key) : undefined;
-  if (known) return { key, before: known, after: known, fresh };
-  const stored = await lookup.stored(request.dn);
-  return stored && change(model.groupOf(stored, key)?.group, withChanges(stored, changes, schema), fresh);
+  const fresh = { dn, attributes: written };
+  const known = changes.some((each) => nameOf(each) === 'objectclass') ? undefined : stored.known(oldKey);
+  if (known) return [{ key, before: known, after: known, fresh }];
+
+  const classes = await stored.classesAt(dn);
+  const after = classes && model.groupOf(modifiedEntry(classes, changes, schema), key)?.group;
+  if (!after) return [];
+  const before = model.groupOf(classes, oldKey)?.group;
+  if (before && isSameKind(before, after)) return [{ key, before, after, fresh }];
+  const definition = (await stored.definitionAt(dn)) ?? classes;
+  return [{ key, before, after, fresh: modifiedEntry(definition, changes, schema) }];
+}
+
+async function changesByMove(
+  request: ModifyDnRequest,
+  oldKey: DnKey,
+  model: GroupModel,
+  stored: StoredGroups,
+): Promise<GroupChange[]> {
+  const newDn = newDnOf(request);
+  const newKey = model.schema.dnKey(newDn);
+  if (newKey === undefined) return [];
+  const ofRdn = (operation: 'add' | 'delete', dn: string): Modification[] =>
+    rdnAttributesOf(dn).map((attribute: Attribute) => ({ operation, attribute }));
+  const byRdn = [...(request.deleteOldRdn ? ofRdn('delete', request.dn) : []), ...ofRdn('add', newDn)];
+  if (model.mayBeGroup(oldKey)) {
+    return model.mayBeGroup(newKey) ? changesByModify(request.dn, oldKey, newKey, byRdn, model, stored) : [];
+  }
+  if (!model.mayBeGroup(newKey) && !model.bases.groups.some(({ key }) => isWithin(key, newKey))) return [];
+  const [top, below] = await Promise.all([stored.definitionAt(request.dn), stored.definitionsUnder(request.dn)]);
+  const moved = below.filter(({ dn }) => model.schema.dnKey(dn) !== oldKey);
+  return [...(top ? [modifiedEntry(top, byRdn, model.schema)] : []), ...moved].flatMap((entry) =>
+    newGroup({ ...entry, dn: rebaseDn(entry.dn, depthOf(oldKey), newDn) }, model),
+  );
 }
 
 function isSameKind(before: Group, after: Group): boolean {
-  return before.constructor === after.constructor && `${before.storedAttributes}` === `${after.storedAttributes}`;
-}
-
-/** Values are told apart by their text alone, so one that is deleted in another spelling stays, and is checked. */
-function withChanges(entry: Entry, changes: readonly Modification[], schema: Schema): Entry {
-  let attributes: readonly Attribute[] = entry.attributes;
-  for (const { operation, attribute } of changes) {
-    const isIt = ({ type }: Attribute): boolean => schema.canonicalName(type) === schema.canonicalName(attribute.type);
-    const textOf = (value: Buffer): string => value.toString().toLowerCase();
-    const deleted = new Set(operation === 'delete' ? attribute.values.map(textOf) : []);
-    const stays = (value: Buffer): boolean => operation === 'add' || (deleted.size > 0 && !deleted.has(textOf(value)));
-    attributes = attributes.map((each) => (isIt(each) ? { ...each, values: each.values.filter(stays) } : each));
-    if (operation !== 'delete') attributes = [...attributes, attribute];
-  }
-  return { dn: entry.dn, attributes };
+  return before.constructor === after.constructor && `${before.definingAttributes}` === `${after.definingAttributes}`;
 }

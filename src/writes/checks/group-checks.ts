@@ -1,21 +1,20 @@
-import type { Viewer } from '../../access/viewer.ts';
-import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { GraphSource } from '../../groups/graph-source.ts';
+import type { Group } from '../../groups/kinds/group.ts';
 import type { GroupModel } from '../../groups/model.ts';
-import type { Channel } from '../../ldap/channel.ts';
-import type { Control } from '../../ldap/wire/controls.ts';
+import { readEntryAt } from '../../ldap/channel.ts';
+import type { Entry } from '../../ldap/entry.ts';
+import { authorizationControls, type Control } from '../../ldap/wire/controls.ts';
 import type { WriteRequest } from '../../ldap/wire/requests.ts';
 import type { Upstream } from '../../upstream/upstream.ts';
-import { groupChangeOf } from './group-change.ts';
-import { GroupGuard, refuseMemberOf, type VisibleTo } from './guard.ts';
-import { refuseNoOpAdd } from './request-checks.ts';
+import { refuseComputedAssertion } from './assertion.ts';
+import type { CheckContext, GroupCheckOptions, Writer } from './check-context.ts';
+import { refuseCopiedMembers, withoutComputedMembers } from './computed-members.ts';
+import { type GroupChange, groupChangesOf, type StoredGroups } from './group-change.ts';
+import { checkNamedGroups, sourcesOf } from './named-groups.ts';
+import { type Attempts, addWithPlaceholder, modifyWithPlaceholder, onlyAttempt } from './placeholder.ts';
+import { refuseMemberOf, refuseNoOpAdd } from './request-checks.ts';
 
-export interface GroupCheckOptions {
-  readonly nestedMemberFilter: boolean;
-  readonly nestedMemberValues: boolean;
-  readonly allowRetrievingMembership: boolean;
-  readonly allowEmpty: boolean;
-}
+export type { Writer };
 
 export interface GroupChecksContext {
   readonly upstream: Upstream;
@@ -25,20 +24,10 @@ export interface GroupChecksContext {
   readonly placeholder: string;
 }
 
-/** The author of a write. */
-export interface Writer {
-  readonly channel: Channel;
-  /** Undefined for the library, which sees everything. */
-  viewerOf(graph: GroupGraph): Promise<Viewer | undefined>;
-}
-
-export interface CheckedWrite {
-  /** What to send: the client's own request, or an amended copy. */
-  readonly request: WriteRequest;
+/** Its `request` is the client's own, or an amended copy. */
+export interface CheckedWrite extends Attempts {
   /** Throws to refuse. It comes after the reference check, which answers for a hidden group as for a missing entry. */
   checkGroupsNamed(): Promise<void>;
-  /** What to send instead, once, if the directory refuses `request` with this result code. */
-  fallbackFor(code: number): WriteRequest | undefined;
 }
 
 /** The rules that groups add to a write. */
@@ -50,25 +39,74 @@ export class GroupChecks {
   }
 
   /** Throws an `LdapError` to refuse. */
-  async check(request: WriteRequest, controls: readonly Control[], writer: Writer): Promise<CheckedWrite> {
-    const { graphs, upstream, placeholder } = this.#context;
+  async check(sent: WriteRequest, controls: readonly Control[], writer: Writer): Promise<CheckedWrite> {
+    const { graphs, upstream, options, placeholder } = this.#context;
     const model = graphs.peek()?.model ?? this.#context.model();
-    refuseNoOpAdd(request, controls, model.capabilities);
-    refuseMemberOf(request, model);
-    const change = await groupChangeOf(request, model, {
-      known: (key) => graphs.peek()?.vertexAt(key)?.group,
-      stored: async (dn) => (await upstream.service()).read(dn, model.definitionAttributes),
-    });
-    const guard = change && new GroupGuard(request, change, model);
-    guard?.checkValues();
-    const visibleTo: VisibleTo = async (graph, groups) => {
-      const viewer = await writer.viewerOf(graph);
-      return viewer ? viewer.resolve(() => viewer.visibleGroups(groups)) : groups;
-    };
+    const authorization = authorizationControls(controls);
+    const context = { model, graphs, options, placeholder, writer, authorization, service: () => upstream.service() };
+    const stored = storedGroups(context);
+
+    refuseNoOpAdd(sent, controls, model.capabilities);
+    refuseMemberOf(sent, model);
+    await refuseComputedAssertion(controls, context, () => groupWritten(sent, model, stored));
+    const changes = await groupChangesOf(sent, model, stored);
+    const named = changes.map((change) => ({ key: change.key, sources: sourcesOf(change, model) }));
+    const attempts = changes[0] ? await amended(sent, changes[0], context) : onlyAttempt(sent);
+    // Computed values that were dropped name nothing.
+    if (named[0] && attempts.request !== sent && sent.type === 'modify') {
+      const [kept] = await groupChangesOf(attempts.request, model, stored);
+      if (kept) named[0].sources = sourcesOf(kept, model);
+    }
     return {
-      request: guard?.withPlaceholder(placeholder) ?? request,
-      checkGroupsNamed: async () => guard?.checkGroupsNamed(() => graphs.current(), visibleTo),
-      fallbackFor: () => undefined,
+      ...attempts,
+      async checkGroupsNamed(): Promise<void> {
+        for (const { key, sources } of named) await checkNamedGroups(key, sources, context);
+      },
     };
   }
+}
+
+async function amended(request: WriteRequest, change: GroupChange, context: CheckContext): Promise<Attempts> {
+  if (request.type === 'modify') {
+    return modifyWithPlaceholder(await withoutComputedMembers(request, change, context), change, context);
+  }
+  if (request.type !== 'add') return onlyAttempt(request);
+  await refuseCopiedMembers(request, change, context);
+  return onlyAttempt(addWithPlaceholder(request, change, context));
+}
+
+async function groupWritten(
+  request: WriteRequest,
+  model: GroupModel,
+  stored: StoredGroups,
+): Promise<Group | undefined> {
+  const key = model.schema.dnKey(request.dn);
+  if (key === undefined || !model.mayBeGroup(key)) return undefined;
+  const known = stored.known(key);
+  if (known) return known;
+  const entry = request.type === 'add' ? request : await stored.classesAt(request.dn);
+  return entry && model.groupOf(entry, key)?.group;
+}
+
+function storedGroups({ model, graphs, writer, authorization, service }: CheckContext): StoredGroups {
+  const attributes = model.definitionAttributes;
+  return {
+    known: (key) => graphs.peek()?.vertexAt(key)?.group,
+    async classesAt(dn: string): Promise<Entry | undefined> {
+      try {
+        return await (await service()).read(dn, ['objectClass']);
+      } catch (error) {
+        const shown = await readEntryAt(writer.channel, dn, ['objectClass'], { controls: authorization });
+        if (!shown?.attributes.length) throw error;
+        return shown;
+      }
+    },
+    definitionAt: async (dn) => (await service()).read(dn, attributes),
+    async definitionsUnder(baseObject: string): Promise<Entry[]> {
+      const found: Entry[] = [];
+      const search = { baseObject, scope: 'sub', filter: model.definitionFilter, attributes } as const;
+      await (await service()).search(search, (entry) => void found.push(entry));
+      return found;
+    },
+  };
 }
