@@ -8,7 +8,9 @@ import { printable } from './output.ts';
 const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
   serve: async () => (await import('./serve.ts')).serveCommand(),
   demo: async () => (await import('./demo.ts')).demoCommand(),
+  init: async () => (await import('./init.ts')).initCommand(),
   check: async () => (await import('./check.ts')).checkCommand(),
+  preview: async () => (await import('./preview.ts')).previewCommand(),
   explain: async () => (await import('./explain.ts')).explainCommand(),
   members: async () => (await import('./members.ts')).membersCommand(),
   audit: async () => (await import('./audit.ts')).auditCommand(),
