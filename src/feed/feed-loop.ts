@@ -1,80 +1,75 @@
-import type { Logger } from 'pino';
 import type { Alarm } from '../async/timers.ts';
 import type { GroupGraph } from '../groups/graph/graph.ts';
+import type { DirectoryReader } from '../groups/loading/directory-reader.ts';
 import { loadGraph } from '../groups/loading/load.ts';
+import { refreshUnwatched } from '../groups/loading/update.ts';
 import type { GraphSetup } from '../groups/model.ts';
-import { LdapError, ResultCode } from '../ldap/result.ts';
-import { NO_ATTRIBUTES } from '../ldap/wire/requests.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
-import type { Upstream } from '../upstream/upstream.ts';
-import { groupsMissedByLoad } from './applying/unannounced.ts';
-import type { Updater } from './applying/updater.ts';
-import { reportLoad } from './report.ts';
-import {
-  checkInterval,
-  type Feed,
-  type FeedListener,
-  type FeedObserver,
-  type FeedOptions,
-  isDue,
-} from './sources/feed.ts';
-import { openFeed } from './sources/open-feed.ts';
+import { groupsMissedByLoad } from './applying/load-races.ts';
+import { loadWithVersions } from './applying/versions.ts';
+import type { FindingsLog } from './findings-log.ts';
+import { rewrittenForAbsent } from './references/referrers.ts';
+import { checkInterval, type Feed, type FeedListener, isDue } from './sources/feed.ts';
+import { openFeed, type Resumption } from './sources/open-feed.ts';
+import { findDifferences } from './verifying/differences.ts';
+import type { VerifierContext } from './verifying/verifier.ts';
 
-export interface FeedLoopContext {
-  readonly upstream: Upstream;
+export interface FeedLoopContext extends VerifierContext {
   readonly setup: GraphSetup;
-  readonly options: FeedOptions;
-  readonly log: Logger;
-  readonly observer: FeedObserver | undefined;
-  readonly updater: Updater;
+  readonly findings: FindingsLog;
   /** Rung when a load is needed. */
   readonly alarm: Alarm;
   /** A new graph is in place, loaded from this server, with every change made before `asOf`. */
   loaded(graph: GroupGraph, url: string, asOf: number): void;
+  /** The feed goes on from where an earlier one was lost. */
+  resumed(): void;
   /** A check has ended. If it gives a time, the graph has every change made before then. */
-  checked(asOf: number | undefined): void;
+  checked(graph: GroupGraph, asOf: number | undefined): void;
 }
 
-/** Follows one server for as long as one subscription lasts: subscribes, loads, and then checks at intervals. */
+/** Follows one server for as long as one subscription lasts: subscribes, loads or resumes, and checks at intervals. */
 export class FeedLoop {
   feed: Feed | undefined;
   readonly #context: FeedLoopContext;
   #loader: ServiceClient | undefined;
   #failure: { error: unknown } | undefined;
-  /** The last look for changes that come with no event. */
-  #recheck = { start: 0, cost: 0 };
+  /** The last look at what no feed covers. */
+  #uncovered = { start: 0, cost: 0 };
 
   constructor(context: FeedLoopContext) {
     this.#context = context;
   }
 
-  /** Never resolves. Rejects with what ended the session. */
-  async run(): Promise<never> {
+  /** Rejects with what ended the subscription. Resolves if a better feed may be had now, since the directory was empty. */
+  async run(resumption: Resumption | undefined): Promise<void> {
     const { upstream, setup, options, log, updater, observer, alarm } = this.#context;
     const listener: FeedListener = {
       changed: (change) => {
         if (this.feed) observer?.noticed(this.feed.name);
         updater.noticed(change);
       },
-      lostTrack: (reason) => updater.lostTrack(reason),
+      compareAll: (graph, reader) => this.#compareAll(graph, reader, listener),
       failed: (error) => this.end(error),
     };
-    const feed = await openFeed(upstream, setup.options, options, listener, log);
+    const feed = await openFeed({ upstream, groups: setup.options, options, log }, listener, resumption);
     this.feed = feed;
-    const stopListening = upstream.onSwitch((url) => this.end(new Error(`failed over to ${url}`)));
+    if (feed.isResumed) this.#context.resumed();
+    else updater.lostTrack('a new feed has begun');
     try {
-      for (;;) {
+      for (let wasEmpty = false; ; ) {
         this.#requireAlive();
         const start = performance.now();
         if (updater.loadReason || !updater.graph) await this.#load(feed);
         else await this.#check(feed, updater.graph);
         this.#requireAlive();
-        if (!updater.loadReason) await alarm.sleep(start + checkInterval(options) - performance.now());
+        if (updater.loadReason) continue;
+        if (updater.graph?.entryCount === 0) wasEmpty = true;
+        else if (wasEmpty && feed.name === 'poll') return;
+        await alarm.sleep(start + checkInterval(options) - performance.now());
       }
     } catch (error) {
       throw this.#failure ? this.#failure.error : error;
     } finally {
-      stopListening();
       feed.close();
     }
   }
@@ -91,13 +86,25 @@ export class FeedLoop {
     const { updater, options } = this.#context;
     const asOf = await feed.check(graph);
     if (!(await updater.settle())) return;
-    if (isDue(this.#recheck, options)) {
+    if (isDue(this.#uncovered, options)) {
       const start = performance.now();
-      if (!(await updater.recheck(graph))) return;
-      this.#recheck = { start, cost: performance.now() - start };
+      if (graph.hasUnwatched) await updater.exclusively((reader) => refreshUnwatched(graph, reader, false));
+      for (const change of await updater.withReader((reader) => rewrittenForAbsent(graph, reader)))
+        updater.noticed(change);
+      if (!(await updater.settle())) return;
+      this.#context.findings.report(graph);
+      this.#uncovered = { start, cost: performance.now() - start };
     }
     this.#requireAlive();
-    this.#context.checked(asOf === undefined ? undefined : Math.min(asOf, this.#recheck.start));
+    this.#context.checked(graph, asOf === undefined ? undefined : Math.min(asOf, this.#uncovered.start));
+  }
+
+  async #compareAll(graph: GroupGraph, reader: DirectoryReader, listener: FeedListener): Promise<void> {
+    const { updater } = this.#context;
+    const differences = await findDifferences(graph, updater.references, reader);
+    if (!Array.isArray(differences)) return updater.lostTrack('much has changed');
+    for (const { dn } of differences) listener.changed({ dn });
+    await updater.exclusively((each) => refreshUnwatched(graph, each, true));
   }
 
   async #load(feed: Feed): Promise<void> {
@@ -107,19 +114,23 @@ export class FeedLoop {
     const seconds = (): number => (performance.now() - start) / 1000;
     try {
       // A connection of its own keeps the load out of the way of writes, and brings the schema as it is now.
-      const loader = await upstream.openService();
+      const loader = await upstream.openService({ rereadSchema: true });
+      const { capabilities } = loader;
       this.#loader = loader;
       this.#requireAlive();
       const build = async (): Promise<GroupGraph> => {
-        const graph = await loadGraph(feed.watchLoad(loader), loader.capabilities, setup);
-        await this.#checkBases(loader, graph);
-        for (const change of await groupsMissedByLoad(graph, loader)) updater.noticed(change);
+        const load = (reader: DirectoryReader): Promise<GroupGraph> => loadGraph(reader, capabilities, setup);
+        const graph = await loadWithVersions(feed.watchLoad(loader), capabilities, load);
+        const missed = await Promise.all([groupsMissedByLoad(graph, loader), rewrittenForAbsent(graph, loader)]);
+        for (const change of missed.flat()) updater.noticed(change);
         return graph;
       };
       const isInPlace = await updater.replace(build, loader, (graph) => {
-        this.#recheck = { start, cost: 0 };
+        this.#uncovered = { start, cost: 0 };
         this.#context.loaded(graph, loader.url, start);
-        reportLoad(log, graph, { url: loader.url, feed: feed.name, seconds: seconds() });
+        const facts = { url: loader.url, feed: feed.name, seconds: Number(seconds().toFixed(3)) };
+        log.info({ ...facts, ...graph.stats() }, 'groups loaded');
+        this.#context.findings.report(graph);
       });
       observer?.reloaded(isInPlace ? 'success' : 'failure', seconds());
     } catch (error) {
@@ -127,18 +138,6 @@ export class FeedLoop {
       throw error;
     } finally {
       this.#loader?.close();
-    }
-  }
-
-  /** A directory hides what an account may not read, so missing rights look like a directory without groups. */
-  async #checkBases(loader: ServiceClient, graph: GroupGraph): Promise<void> {
-    const { setup, log } = this.#context;
-    const advice = 'check groups.base-dn, and that the service account may read it';
-    if (graph.entryCount === 0) {
-      throw new LdapError(ResultCode.unavailable, `${loader.url} shows the service account no entries; ${advice}`);
-    }
-    for (const dn of setup.options.baseDn) {
-      if (!(await loader.read(dn, NO_ATTRIBUTES))) log.warn({ dn }, `a base of groups was not found; ${advice}`);
     }
   }
 

@@ -1,30 +1,37 @@
 import type { Logger } from 'pino';
-import { deferred } from '../async/deferred.ts';
 import { Alarm } from '../async/timers.ts';
-import { covers } from '../groups/bases.ts';
+import type { Departure, PlannedCleanUp } from '../groups/departure.ts';
 import type { DnId } from '../groups/graph/dn-table.ts';
 import type { GroupGraph } from '../groups/graph/graph.ts';
 import type { GraphSource, TrackedWrite } from '../groups/graph-source.ts';
-import type { Change, Departure } from '../groups/loading/directory-reader.ts';
+import type { Change } from '../groups/loading/directory-reader.ts';
 import type { GraphSetup } from '../groups/model.ts';
 import type { DnKey } from '../ldap/dn.ts';
-import { LdapError, messageOf, ResultCode, shuttingDown } from '../ldap/result.ts';
-import { newDnOf, type WriteRequest } from '../ldap/wire/requests.ts';
+import { messageOf, shuttingDown } from '../ldap/result.ts';
+import type { Control } from '../ldap/wire/controls.ts';
+import type { WriteRequest } from '../ldap/wire/requests.ts';
+import { upstreamError } from '../upstream/failure.ts';
 import { RenewedClient } from '../upstream/renewed-client.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { departuresBetween } from './applying/departures.ts';
+import { OwnWrites } from './applying/own-writes.ts';
+import { UnmetEntries } from './applying/unmet-entries.ts';
 import { Updater } from './applying/updater.ts';
 import { FeedLoop, type FeedLoopContext } from './feed-loop.ts';
+import { FindingsLog } from './findings-log.ts';
+import { Freshness } from './freshness.ts';
 import type { FeedName, FeedObserver, FeedOptions } from './sources/feed.ts';
+import type { Resumption } from './sources/open-feed.ts';
 import type { Drift } from './verifying/drift.ts';
+import { Verifier } from './verifying/verifier.ts';
 
 const FIRST_RETRY = 100;
-/** Knocking on a server that is down costs nothing; a refused bind or a load that is cut short does. */
+/** Trying a server that is down costs nothing; a refused bind or a load that is cut short does. */
 const LONGEST_RETRY = { unreachable: 5000, refusing: 30_000 } as const;
 
 export interface FollowerStatus {
   readonly fresh: boolean;
-  /** Why computed requests are refused. */
+  /** Why computed requests are refused. It may name a server or the service account. */
   readonly reason?: string | undefined;
   /** Since the graph was last known to be complete, or since the start if there is none yet. */
   readonly ageSeconds: number;
@@ -38,35 +45,49 @@ export interface FollowerStatus {
 export class Follower implements GraphSource {
   readonly #context: FeedLoopContext;
   readonly #updater: Updater;
+  readonly #writes: OwnWrites;
+  readonly #unmet: UnmetEntries;
+  readonly #verifier: Verifier;
   readonly #alarm = new Alarm();
   readonly #departureListeners: ((departures: Departure[]) => void)[] = [];
-  readonly #ready = deferred();
-  readonly #firstAttempt = deferred();
+  readonly #freshness: Freshness;
   #loop: FeedLoop | undefined;
   #running: Promise<void> | undefined;
-  #last: { graph: GroupGraph; url: string } | undefined;
-  #confirmedAt = performance.now();
+  #last: { graph: GroupGraph; url: string; at: number } | undefined;
   #failures = 0;
-  #problem: string | undefined;
   #isClosed = false;
 
   constructor(upstream: Upstream, setup: GraphSetup, options: FeedOptions, log: Logger, observer?: FeedObserver) {
-    this.#updater = new Updater(new RenewedClient(() => upstream.openService()), {
-      // With no server to load from, only a waiting write is worth an early attempt.
-      needsLoad: (isAwaited) => (this.#loop || isAwaited) && this.#alarm.ring(),
+    const updater = new Updater(new RenewedClient(() => upstream.openService()), {
+      needsLoad: (isAwaited) => {
+        this.#verifier.stop();
+        // With no server to load from, only a waiting write is worth an early attempt.
+        if (this.#loop || isAwaited) this.#alarm.ring();
+      },
+      disconnected: (error) => this.#loop?.feed && this.#loop.end(error),
       departed: (departures) => this.#announce(departures),
+      reading: (changes) => this.#verifier.reading(changes),
+      // The change may have been the arrival of the groups' base.
+      updated: () => this.#freshness.noteReadiness(),
     });
+    this.#updater = updater;
+    this.#freshness = new Freshness(updater, options.maxStaleness);
+    this.#writes = new OwnWrites(updater);
+    this.#unmet = new UnmetEntries(updater, this.#writes);
     this.#context = {
       upstream,
       setup,
       options,
       log,
       observer,
-      updater: this.#updater,
+      updater,
+      findings: new FindingsLog(log),
       alarm: this.#alarm,
       loaded: (graph, url, asOf) => this.#loaded(graph, url, asOf),
-      checked: (asOf) => this.#checked(asOf),
+      resumed: () => this.#resumed(),
+      checked: (graph, asOf) => this.#checked(graph, asOf),
     };
+    this.#verifier = new Verifier(this.#context);
   }
 
   start(): void {
@@ -75,65 +96,62 @@ export class Follower implements GraphSource {
 
   /** Resolves the first time that the graph is fresh, however many attempts that takes. Rejects only on `close`. */
   ready(): Promise<void> {
-    return this.#ready.promise;
+    return this.#freshness.ready.promise;
   }
 
   /** As `ready`, but rejects with the reason if the first attempt fails. */
   firstAttempt(): Promise<void> {
-    return this.#firstAttempt.promise;
+    return this.#freshness.firstAttempt.promise;
   }
 
   peek(): GroupGraph | undefined {
-    const isFresh = performance.now() - this.#confirmedAt <= this.#context.options.maxStaleness;
-    return isFresh && this.#updater.defect === undefined ? this.#updater.graph : undefined;
+    return this.#freshness.graph;
   }
 
   current(): GroupGraph {
     const graph = this.peek();
-    if (!graph) throw new LdapError(ResultCode.unavailable, this.#reason());
+    if (!graph) throw this.#freshness.refusal();
     return graph;
   }
 
-  refresh(changes: readonly Change[]): Promise<void> {
-    return changes.length === 0 ? Promise.resolve() : this.#updater.written(changes);
-  }
-
   identify(graph: GroupGraph, key: DnKey): DnId | undefined {
-    const dnId = graph.dnTable.find(key);
-    return graph.topology.entries.has(dnId) || !covers(graph.model.bases.watched, key) ? dnId : undefined;
+    return this.#unmet.identify(graph, key);
   }
 
-  async meet(graph: GroupGraph, dns: readonly string[]): Promise<(DnId | undefined)[]> {
-    await this.refresh(dns.map((dn) => ({ dn })));
-    return dns.map((dn) => graph.dnTable.find(graph.schema.dnKey(dn)));
+  meet(graph: GroupGraph, dns: readonly string[]): Promise<(DnId | undefined)[]> {
+    return this.#unmet.meet(graph, dns);
   }
 
-  track(request: WriteRequest): TrackedWrite {
-    const isMove = request.type === 'modifyDn' && this.#updater.graph?.schema.dnKey(request.dn) !== undefined;
-    const changes = isMove ? [{ dn: request.dn }, { dn: newDnOf(request) }] : [{ dn: request.dn }];
-    return { extraControls: [], finish: () => this.refresh(changes) };
+  async refresh(changes: readonly Change[]): Promise<void> {
+    if (changes.length > 0) await this.#updater.written([...changes, ...(await this.#unmet.destinationsOf(changes))]);
   }
 
-  expectCleanUp(): () => void {
-    return () => {};
+  track(request: WriteRequest, controls: readonly Control[]): TrackedWrite {
+    return this.#writes.track(request, controls);
+  }
+
+  expectCleanUp(departure: Departure, cleanUp: PlannedCleanUp): () => void {
+    return this.#writes.expectCleanUp(departure, cleanUp);
   }
 
   /** The latest differences that verification found, oldest first. */
   recentDrift(): readonly Drift[] {
-    return [];
+    return this.#verifier.recentDrift;
   }
 
   status(): FollowerStatus {
     const fresh = this.peek() !== undefined;
     return {
       fresh,
-      reason: fresh ? undefined : this.#reason(),
-      ageSeconds: (performance.now() - this.#confirmedAt) / 1000,
+      reason: fresh ? undefined : this.#freshness.refusal().message,
+      ageSeconds: (performance.now() - this.#freshness.confirmedAt) / 1000,
       feed: this.#loop?.feed?.name,
+      loadedAt: this.#last?.at,
+      verifiedAt: this.#verifier.verifiedAt,
     };
   }
 
-  /** Tells of deletes and renames that the feed or a reload has found, but not of those given to `refresh`. */
+  /** Tells of deletes and renames that the feed or a reload has found, but not of those found after a write. */
   onDepartures(listener: (departures: Departure[]) => void): void {
     this.#departureListeners.push(listener);
   }
@@ -143,62 +161,79 @@ export class Follower implements GraphSource {
     const error = shuttingDown();
     this.#isClosed = true;
     this.#loop?.end(error);
-    this.#updater.interrupt(error.message);
-    this.#updater.defect = error.message;
+    this.#updater.close(error);
     this.#alarm.ring();
-    this.#ready.reject(error);
-    this.#firstAttempt.reject(error);
+    this.#freshness.ready.reject(error);
+    this.#freshness.firstAttempt.reject(error);
   }
 
   async #follow(): Promise<void> {
+    const updater = this.#updater;
+    let resumption: Resumption | undefined;
+    const stopListening = this.#context.upstream.onSwitch((url) => {
+      // A cookie or a stamp means nothing to another server.
+      updater.lostTrack('the server has changed');
+      if (this.#loop?.feed) this.#loop.end(upstreamError(`moved to ${url}`, 'the proxy is moving to another server'));
+    });
     while (!this.#isClosed) {
-      this.#loop = new FeedLoop(this.#context);
-      const error = await this.#loop.run().catch((thrown: unknown) => thrown);
+      const loop = new FeedLoop(this.#context);
+      this.#loop = loop;
+      const failure = await loop
+        .run(updater.loadReason ? undefined : resumption)
+        .catch((error: unknown) => ({ error }));
       this.#loop = undefined;
-      if (this.#isClosed) return;
-      const reason = messageOf(error);
-      const delay = this.#retryDelay();
-      const level = reason === this.#problem ? 'debug' : 'error';
-      this.#context.log[level]({ reason, retryInMs: delay }, 'cannot follow the directory');
-      this.#problem = reason;
-      this.#updater.interrupt(reason);
-      this.#firstAttempt.reject(error);
-      await this.#alarm.sleep(delay);
+      this.#verifier.stop();
+      if (loop.feed) {
+        const position = failure && loop.feed.position();
+        resumption = position && updater.graph ? { position, schema: updater.graph.schema } : undefined;
+      }
+      if (failure && !this.#isClosed) await this.#pauseAfter(failure.error);
     }
+    stopListening();
   }
 
-  /** Doubles with each failure in a row, and varies so that replicas do not all reload at one moment. */
-  #retryDelay(): number {
-    const { upstream, options } = this.#context;
+  /** The pause doubles with each failure in a row, and varies so that replicas do not all reload at one moment. */
+  #pauseAfter(error: unknown): Promise<void> {
+    const { upstream, options, log } = this.#context;
     const longest = Math.min(LONGEST_RETRY[upstream.isUp ? 'refusing' : 'unreachable'], options.maxStaleness / 2);
-    return Math.round(Math.min(FIRST_RETRY * 2 ** this.#failures++, longest) * (1 - Math.random() / 2));
+    const delay = Math.round(Math.min(FIRST_RETRY * 2 ** this.#failures++, longest) * (1 - Math.random() / 2));
+    const reason = messageOf(error);
+    const { problem } = this.#freshness;
+    const level = problem && reason === messageOf(problem.error) ? 'debug' : 'error';
+    log[level]({ reason, retryInMs: delay }, 'cannot follow the directory');
+    this.#freshness.problem = { error };
+    this.#updater.interrupt(error);
+    this.#freshness.firstAttempt.reject(error);
+    return this.#alarm.sleep(delay);
   }
 
   #loaded(graph: GroupGraph, url: string, asOf: number): void {
     const last = this.#last;
-    this.#last = { graph, url };
-    this.#problem = undefined;
-    this.#confirm(asOf);
+    this.#last = { graph, url, at: Date.now() };
+    this.#freshness.problem = undefined;
+    this.#verifier.loaded();
+    this.#freshness.confirm(graph, asOf);
     // What another server lacks may just not have reached it yet.
     if (last?.url !== url || this.#departureListeners.length === 0) return;
     void departuresBetween(last.graph, graph).then((departures) => this.#announce(departures));
   }
 
-  #checked(asOf: number | undefined): void {
-    this.#failures = 0;
-    if (asOf === undefined) return;
-    this.#confirm(asOf);
-    if (this.peek()) return;
-    const reason = `${this.#reason()}: checking the directory takes longer than upstream.max-staleness`;
-    this.#context.log.warn(reason);
-    this.#firstAttempt.reject(new LdapError(ResultCode.unavailable, reason));
+  #resumed(): void {
+    this.#context.log.info('the change feed has resumed');
+    this.#freshness.problem = undefined;
+    // A server that was down may have been changed offline, of which no cookie tells.
+    if (this.#failures > 1) this.#verifier.hasten();
   }
 
-  #confirm(asOf: number): void {
-    this.#confirmedAt = asOf;
-    if (!this.peek()) return;
-    this.#ready.resolve();
-    this.#firstAttempt.resolve();
+  #checked(graph: GroupGraph, asOf: number | undefined): void {
+    this.#failures = 0;
+    if (asOf === undefined) return;
+    this.#freshness.confirm(graph, asOf);
+    this.#verifier.confirmed(graph, asOf);
+    if (this.#freshness.isConfirmed) return;
+    const reason = `${this.#freshness.refusal().message}: checking the directory takes longer than upstream.max-staleness`;
+    this.#context.log.warn(reason);
+    this.#freshness.firstAttempt.reject(upstreamError(reason, reason));
   }
 
   #announce(departures: Departure[]): void {
@@ -210,14 +245,5 @@ export class Follower implements GraphSource {
         this.#context.log.error({ err: error }, 'a listener for deletes and renames failed');
       }
     }
-  }
-
-  #reason(): string {
-    const { graph, defect } = this.#updater;
-    if (defect) return `group memberships are not up to date: ${defect}`;
-    const cause = this.#problem ? `: ${this.#problem}` : '';
-    if (!graph) return `group memberships are not loaded yet${cause}`;
-    const seconds = Math.round((performance.now() - this.#confirmedAt) / 1000);
-    return `group memberships were last confirmed ${seconds} s ago${cause}`;
   }
 }

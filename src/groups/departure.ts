@@ -12,6 +12,8 @@ export interface Departure {
 
 /** What the proxy's own clean-up is going to do to the groups that refer to an entry which has left. */
 export interface PlannedCleanUp {
+  /** The `memberUid` values that it rewrites or removes. */
+  readonly uids?: readonly string[] | undefined;
   /** Whether it rewrites or removes the DNs in this attribute of this group. */
   maintains(group: DnKey, attribute: string): boolean;
   /** A group's entry with its URLs, target and `memberUid` as they will be. It is given without its member DNs. */

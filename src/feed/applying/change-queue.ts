@@ -25,7 +25,12 @@ export class ChangeQueue {
     const other = this.#waiting.get(key)?.change;
     // Two entries may have had this DN, and each ID must be looked for.
     if (other && change.id !== undefined && other.id !== change.id) key += `\0${change.id}`;
-    if (this.#waiting.has(key)) return true;
+    const waiting = this.#waiting.get(key);
+    if (waiting) {
+      // Having the later version is having both, but a change with no version must be read whatever the graph has.
+      if (waiting.change.version !== undefined) waiting.change = { ...waiting.change, version: change.version };
+      return true;
+    }
     if (this.#waiting.size >= MAX_QUEUED_CHANGES) return false;
     this.#waiting.set(key, { change, serial: ++this.#serial });
     return true;

@@ -1,6 +1,6 @@
 import { forEachYielding } from '../../async/yielding.ts';
+import type { Departure } from '../../groups/departure.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
-import type { Departure } from '../../groups/loading/directory-reader.ts';
 import { carriedTo, type DnKey, parentKey } from '../../ldap/dn.ts';
 
 interface Move {

@@ -1,5 +1,7 @@
 import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { Change, DirectoryReader } from '../../groups/loading/directory-reader.ts';
+import type { Fingerprints } from './fingerprints.ts';
+import type { Watermark } from './watermarks.ts';
 
 export type FeedName = 'syncrepl' | 'persistent-search' | 'poll';
 
@@ -8,6 +10,8 @@ export interface FeedOptions {
   /** Also the time between heartbeats of the other feeds. */
   readonly pollInterval: number;
   readonly maxStaleness: number;
+  /** The pause between verifications. Default: `auto`. */
+  readonly verifyInterval?: number | 'auto' | 'off';
 }
 
 export interface FeedObserver {
@@ -15,15 +19,15 @@ export interface FeedObserver {
   /** A feed told of one entry. */
   noticed(feed: FeedName): void;
   /** Verification found and repaired this many differences that no feed had reported. */
-  drifted?(count: number): void;
+  drifted(count: number): void;
   /** A verification has compared the whole graph with the directory. */
-  verified?(seconds: number): void;
+  verified(seconds: number): void;
 }
 
 export interface FeedListener {
   changed(change: Change): void;
-  /** Anything may have changed. */
-  lostTrack(reason: string): void;
+  /** The server gives no sign of what has changed, so all that it has must be compared with the graph. */
+  compareAll(graph: GroupGraph, reader: DirectoryReader): Promise<void>;
   /** The feed is finished. */
   failed(error: unknown): void;
 }
@@ -34,11 +38,29 @@ export interface FeedListener {
  */
 export interface Feed {
   readonly name: FeedName;
+  /** Whether it tells of all that changed since an earlier feed was lost. Otherwise a load must follow. */
+  readonly isResumed: boolean;
   /** Called as a load begins. The load goes through the reader that this returns. */
   watchLoad(reader: DirectoryReader): DirectoryReader;
   /** Resolves with a time before which the listener has been told of every change, if this check proves one. */
   check(graph: GroupGraph): Promise<number | undefined>;
+  /** Where a later feed can take over. Undefined if the server cannot account for a gap. */
+  position(): FeedPosition | undefined;
   close(): void;
+}
+
+/** How far a feed has come: a sync cookie for each subtree, or what polling has seen. */
+export type FeedPosition =
+  | { readonly name: 'syncrepl'; readonly cookies: ReadonlyMap<string, Buffer> }
+  | { readonly name: 'poll'; readonly state: PollState };
+
+export interface PollState {
+  readonly watermark: Watermark;
+  /** For each entry, a version no newer than what the graph has or has been told to read. */
+  versions: Fingerprints;
+  lastSweep: { start: number; cost: number };
+  /** `unusable` if the service account cannot read them, or the server refuses to search by them. */
+  stamps: 'unusable' | 'readable' | 'searchable';
 }
 
 /** Often enough that a slow or missed check does not make the graph stale. */

@@ -25,7 +25,8 @@ export async function subscribeByPersistentSearch(
     if (previousDn) listener.changed({ dn: previousDn, id });
   });
   // The protocol has no acknowledgement. The first ping may overtake the search on another thread; hardly the second.
-  return { begun: ping(client).then(() => ping(client)), ended, isProgressing: () => false };
+  const begun = ping(client).then(() => ping(client));
+  return { begun, ended, isProgressing: () => false, cookie: () => undefined, takeRemaining: () => undefined };
 }
 
 function previousDnOf(response: Message): string | undefined {

@@ -4,8 +4,19 @@ import type { DirectoryReader } from '../../groups/loading/directory-reader.ts';
 import type { Capabilities } from '../../ldap/capabilities.ts';
 import { type Entry, valuesOf } from '../../ldap/entry.ts';
 import { ANY_ENTRY, type Filter } from '../../ldap/filter/filter.ts';
+import { LdapError } from '../../ldap/result.ts';
+import { isOutage } from '../../upstream/failure.ts';
 import type { RenewedClient } from '../../upstream/renewed-client.ts';
-import { type Feed, type FeedListener, type FeedOptions, heartbeatTimeout, isDue } from './feed.ts';
+import { versionOf } from '../applying/versions.ts';
+import {
+  type Feed,
+  type FeedListener,
+  type FeedOptions,
+  type FeedPosition,
+  heartbeatTimeout,
+  isDue,
+  type PollState,
+} from './feed.ts';
 import { Fingerprints, hashBytes } from './fingerprints.ts';
 import { SequenceWatermark, TimeWatermark, type Watermark } from './watermarks.ts';
 
@@ -15,17 +26,15 @@ import { SequenceWatermark, TimeWatermark, type Watermark } from './watermarks.t
  */
 export class Poller implements Feed {
   readonly name = 'poll';
+  readonly isResumed: boolean;
   readonly #client: RenewedClient;
   readonly #capabilities: Capabilities;
   readonly #bases: readonly string[];
   readonly #listener: FeedListener;
   readonly #options: FeedOptions;
+  readonly #state: PollState;
   readonly #watermark: Watermark;
   readonly #attributes: readonly string[];
-  /** For each entry, a version no newer than what the graph has or has been told to read. */
-  #versions = new Fingerprints();
-  #sweep = { start: 0, cost: 0 };
-  #hasStamps = false;
 
   /** Takes over the client. */
   constructor(
@@ -34,13 +43,19 @@ export class Poller implements Feed {
     bases: readonly string[],
     listener: FeedListener,
     options: FeedOptions,
+    earlier?: PollState,
   ) {
     this.#client = client;
     this.#capabilities = capabilities;
     this.#bases = bases;
     this.#listener = listener;
     this.#options = options;
-    this.#watermark = capabilities.hasUpdateSequence ? new SequenceWatermark() : new TimeWatermark();
+    this.isResumed = earlier !== undefined;
+    this.#watermark =
+      earlier?.watermark ?? (capabilities.hasUpdateSequence ? new SequenceWatermark() : new TimeWatermark());
+    const { versions = new Fingerprints(), stamps = 'unusable' } = earlier ?? {};
+    // A poll may have been cut short, so the first check is a sweep.
+    this.#state = { watermark: this.#watermark, versions, stamps, lastSweep: { start: 0, cost: 0 } };
     const id = capabilities.uniqueId?.attribute;
     this.#attributes = id ? [...this.#watermark.attributes, id] : this.#watermark.attributes;
   }
@@ -48,8 +63,8 @@ export class Poller implements Feed {
   /** The load doubles as the first sweep. */
   watchLoad(reader: DirectoryReader): DirectoryReader {
     const start = performance.now();
-    this.#versions = new Fingerprints();
-    this.#sweep = { start, cost: 0 };
+    this.#state.versions = new Fingerprints();
+    this.#state.lastSweep = { start, cost: 0 };
     let begun: Promise<unknown> | undefined;
     const withVersions = async (attributes: readonly string[]): Promise<string[]> => {
       begun ??= this.#watermark.begin(reader);
@@ -62,7 +77,7 @@ export class Poller implements Feed {
           this.#noteLoaded(entry);
           return onEntry(entry);
         });
-        this.#sweep.cost = performance.now() - start;
+        this.#state.lastSweep.cost = performance.now() - start;
       },
       read: async (dn, attributes, filter) => {
         const entry = await reader.read(dn, await withVersions(attributes), filter);
@@ -74,30 +89,46 @@ export class Poller implements Feed {
 
   async check(graph: GroupGraph): Promise<number | undefined> {
     const start = performance.now();
-    const isSweep = isDue(this.#sweep, this.#options);
+    const isSweep = isDue(this.#state.lastSweep, this.#options);
     const client = await this.#client.get();
     await client.ping(heartbeatTimeout(this.#options));
-    if (!this.#hasStamps) {
-      if (isSweep) this.#listener.lostTrack(`the service account cannot read ${this.#watermark.attributes[0]}`);
-      return undefined;
-    }
     const recent = await this.#watermark.begin(client);
-    if (!isSweep) {
-      await this.#look(client, recent, graph, this.#versions);
-      return undefined;
-    }
-    const listed = new Fingerprints(graph.entryCount);
-    await this.#look(client, ANY_ENTRY, graph, listed);
-    this.#versions = listed;
-    await forEachYielding(graph.entries(), ({ key, dn, id }) => {
-      if (listed.get(key) === undefined) this.#listener.changed({ dn, id });
-    });
-    this.#sweep = { start, cost: performance.now() - start };
+    if (this.#state.stamps === 'readable') await this.#tryStamps(client, recent, graph);
+    else if (!isSweep && this.#state.stamps !== 'unusable')
+      await this.#look(client, recent, graph, this.#state.versions);
+    if (!isSweep) return undefined;
+    if (this.#state.stamps === 'unusable') await this.#listener.compareAll(graph, client);
+    else await this.#sweepAll(client, graph);
+    this.#state.lastSweep = { start, cost: performance.now() - start };
     return start;
+  }
+
+  position(): FeedPosition {
+    return { name: this.name, state: this.#state };
   }
 
   close(): void {
     this.#client.drop();
+  }
+
+  /** lldap refuses `>=`, and its stamps do not move with every change, so a sweep could not rely on them either. */
+  async #tryStamps(reader: DirectoryReader, recent: Filter, graph: GroupGraph): Promise<void> {
+    try {
+      await this.#look(reader, recent, graph, this.#state.versions);
+      this.#state.stamps = this.#watermark.isSet ? 'searchable' : 'unusable';
+    } catch (error) {
+      if (!(error instanceof LdapError) || isOutage(error)) throw error;
+      this.#state.stamps = 'unusable';
+    }
+  }
+
+  async #sweepAll(reader: DirectoryReader, graph: GroupGraph): Promise<void> {
+    const listed = new Fingerprints(graph.entryCount);
+    await this.#look(reader, ANY_ENTRY, graph, listed);
+    this.#state.versions = listed;
+    await forEachYielding(graph.entries(), ({ key, dn, id }) => {
+      if (listed.get(key) === undefined) this.#listener.changed({ dn, id });
+    });
   }
 
   async #look(reader: DirectoryReader, filter: Filter, graph: GroupGraph, into: Fingerprints): Promise<void> {
@@ -106,12 +137,12 @@ export class Poller implements Feed {
       await reader.search({ baseObject, scope: 'sub', filter, attributes: this.#attributes }, (entry) => {
         const key = schema.dnKey(entry.dn);
         if (key === undefined) return;
-        const known = this.#versions.get(key);
-        const version = this.#versionOf(entry);
+        const known = this.#state.versions.get(key);
+        const version = this.#fingerprintOf(entry);
         into.set(key, version);
         if (version !== known) this.#watermark.advance(entry, known !== undefined);
         else if (graph.hasEntry(key) && !this.#watermark.isUnsettled(entry)) return;
-        this.#listener.changed({ dn: entry.dn, id: uniqueId?.of(entry) });
+        this.#listener.changed({ dn: entry.dn, id: uniqueId?.of(entry), version: versionOf(entry) });
       });
     }
   }
@@ -119,13 +150,14 @@ export class Poller implements Feed {
   /** A load may read an entry twice. The first version counts, in case it changed in between. */
   #noteLoaded(entry: Entry): void {
     const key = this.#capabilities.schema.dnKey(entry.dn);
-    if (key === undefined || this.#versions.get(key) !== undefined) return;
-    this.#versions.set(key, this.#versionOf(entry));
+    if (key === undefined || this.#state.versions.get(key) !== undefined) return;
+    this.#state.versions.set(key, this.#fingerprintOf(entry));
     this.#watermark.advance(entry, false);
-    this.#hasStamps ||= this.#watermark.attributes.some((name) => valuesOf(entry, name).length > 0);
+    if (this.#state.stamps !== 'unusable') return;
+    if (this.#watermark.attributes.some((name) => valuesOf(entry, name).length > 0)) this.#state.stamps = 'readable';
   }
 
-  #versionOf(entry: Entry): number {
+  #fingerprintOf(entry: Entry): number {
     let hash: number | undefined;
     for (const name of this.#attributes) for (const value of valuesOf(entry, name)) hash = hashBytes(value, hash);
     return hash ?? 0;

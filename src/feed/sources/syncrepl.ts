@@ -1,75 +1,106 @@
 import { deferred } from '../../async/deferred.ts';
 import { textsOf } from '../../ldap/entry.ts';
-import { BerReader, integer, octetString, sequence, Tag } from '../../ldap/wire/ber.ts';
-import { ControlOid, controlFields, findControl } from '../../ldap/wire/controls.ts';
+import type { LdapError } from '../../ldap/result.ts';
+import { integer, octetString, sequence, Tag } from '../../ldap/wire/ber.ts';
+import { ControlOid } from '../../ldap/wire/controls.ts';
 import { type Message, Op } from '../../ldap/wire/message.ts';
 import { decodeEntry } from '../../ldap/wire/responses.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
+import { versionOf } from '../applying/versions.ts';
 import type { FeedListener } from './feed.ts';
+import { Fingerprints } from './fingerprints.ts';
 import { notificationsFrom, type Subscription } from './subscription.ts';
+import { cookieOfCsns, laterCookie, syncInfoOf, syncStateOf } from './sync-messages.ts';
 
-// RFC 4533.
 const REFRESH_AND_PERSIST = 3;
-const SYNC_INFO = '1.3.6.1.4.1.4203.1.9.1.4';
-const SyncInfoTag = { refreshDelete: 0xa1, refreshPresent: 0xa2, syncIdSet: 0xa3 } as const;
 
-/** Follows a subtree by content synchronization. The refresh stage is ignored, since a load comes after it. */
+/** Follows a subtree by content synchronization (RFC 4533), from now or from an earlier subscription's cookie. */
 export async function subscribeBySyncrepl(
   client: ServiceClient,
   base: string,
   listener: FeedListener,
+  cookie?: Buffer,
 ): Promise<Subscription> {
-  const value = sequence(integer(REFRESH_AND_PERSIST, Tag.enumerated), await currentCookie(client, base));
-  let isPersisting = false;
-  let hasProgressed = false;
-  const begun = deferred();
-  const control = { oid: ControlOid.syncRequest, critical: true, value };
-  const ended = client.persist(notificationsFrom(client, base), control, (response) => {
-    hasProgressed = true;
-    if (response.tag === Op.searchResultEntry && isPersisting) {
-      const entry = decodeEntry(response);
-      listener.changed({ dn: entry.dn || undefined, id: client.capabilities.uniqueId?.of(entry) ?? uuidOf(response) });
-    } else if (response.tag === Op.intermediateResponse) {
-      const { endsRefresh, ids } = readSyncInfo(response);
-      if (isPersisting) for (const id of ids) listener.changed({ id });
-      isPersisting ||= endsRefresh;
-      if (isPersisting) begun.resolve();
-    }
-  });
-  const isProgressing = (): boolean => {
-    const answer = hasProgressed;
-    hasProgressed = false;
-    return answer;
-  };
-  return { begun: begun.promise, ended, isProgressing };
+  return new SyncSubscription(client, base, listener, cookie ?? (await currentCookie(client, base)), !!cookie);
 }
 
-/** A cookie that says "up to date", in OpenLDAP's form. It spares the refresh stage from listing every entry. */
+/** A cookie that says "up to date". It spares the refresh stage from listing every entry. */
 async function currentCookie(client: ServiceClient, base: string): Promise<Buffer | undefined> {
   if (client.capabilities.product !== 'openldap') return undefined;
   const context = await client.read(base, ['contextCSN']);
   const csns = context ? textsOf(context, 'contextCSN') : [];
-  return csns.length > 0 ? octetString(`rid=000,csn=${csns.join(';')}`) : undefined;
+  return csns.length > 0 ? cookieOfCsns(csns) : undefined;
 }
 
-function uuidOf(response: Message): string | undefined {
-  const state = findControl(response.controls, ControlOid.syncState);
-  if (!state) return undefined;
-  const fields = controlFields(state);
-  fields.skip();
-  return fields.bytes().toString('hex');
-}
+class SyncSubscription implements Subscription {
+  readonly #begun = deferred();
+  readonly begun = this.#begun.promise;
+  readonly ended: Promise<LdapError>;
+  readonly #client: ServiceClient;
+  readonly #listener: FeedListener;
+  /** Unless it resumes, the refresh stage is ignored, since a load comes after it. */
+  #stage: 'ignored' | 'refresh' | 'persist';
+  #cookie: Buffer | undefined;
+  /** The IDs that the refresh stage has named. */
+  #listed: Fingerprints | undefined;
+  #remaining: Fingerprints | undefined;
+  #hasProgressed = false;
 
-function readSyncInfo(response: Message): { endsRefresh: boolean; ids: string[] } {
-  const nothing = { endsRefresh: false, ids: [] };
-  const envelope = response.fields();
-  if (envelope.peek() !== 0x80 || envelope.string(0x80) !== SYNC_INFO) return nothing;
-  const choice = new BerReader(envelope.bytes(0x81));
-  const tag = choice.peek();
-  if (!Object.values<number>(SyncInfoTag).includes(tag)) return nothing;
-  const fields = choice.enter(tag);
-  if (fields.peek() === Tag.octetString) fields.skip();
-  const flag = fields.peek() === Tag.boolean ? fields.boolean() : undefined;
-  if (tag !== SyncInfoTag.syncIdSet) return { endsRefresh: flag ?? true, ids: [] };
-  return { endsRefresh: false, ids: fields.enter(Tag.set).all((set) => set.bytes().toString('hex')) };
+  constructor(
+    client: ServiceClient,
+    base: string,
+    listener: FeedListener,
+    cookie: Buffer | undefined,
+    resumes: boolean,
+  ) {
+    this.#client = client;
+    this.#listener = listener;
+    this.#cookie = cookie;
+    this.#stage = resumes ? 'refresh' : 'ignored';
+    if (resumes) this.#listed = new Fingerprints();
+    const value = sequence(integer(REFRESH_AND_PERSIST, Tag.enumerated), cookie && octetString(cookie));
+    const control = { oid: ControlOid.syncRequest, critical: true, value };
+    this.ended = client.persist(notificationsFrom(client, base), control, (response) => {
+      this.#hasProgressed = true;
+      if (response.tag === Op.intermediateResponse) this.#onInfo(response);
+      else if (response.tag === Op.searchResultEntry && this.#stage !== 'ignored') this.#onEntry(response);
+    });
+  }
+
+  isProgressing(): boolean {
+    const answer = this.#hasProgressed;
+    this.#hasProgressed = false;
+    return answer;
+  }
+
+  cookie(): Buffer | undefined {
+    return this.#cookie;
+  }
+
+  takeRemaining(): Fingerprints | undefined {
+    const remaining = this.#remaining;
+    this.#remaining = undefined;
+    return remaining;
+  }
+
+  #onEntry(response: Message): void {
+    const entry = decodeEntry(response);
+    const state = syncStateOf(response);
+    const id = this.#client.capabilities.uniqueId?.of(entry) ?? state?.id;
+    if (id !== undefined) this.#listed?.set(id, 0);
+    if (!state?.isPresent) this.#listener.changed({ dn: entry.dn || undefined, id, version: versionOf(entry) });
+    if (state?.cookie) this.#cookie = laterCookie(this.#cookie, state.cookie);
+  }
+
+  #onInfo(response: Message): void {
+    const { cookie, endsRefresh, endsPresentPhase, present = [], deleted = [] } = syncInfoOf(response);
+    for (const id of present) this.#listed?.set(id, 0);
+    if (this.#stage !== 'ignored') for (const id of deleted) this.#listener.changed({ id });
+    if (cookie) this.#cookie = laterCookie(this.#cookie, cookie);
+    if (endsPresentPhase) this.#remaining ??= this.#listed;
+    if (!endsRefresh) return;
+    this.#stage = 'persist';
+    this.#listed = undefined;
+    this.#begun.resolve();
+  }
 }

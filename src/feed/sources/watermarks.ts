@@ -7,6 +7,8 @@ import { formatTime, normalizeTime } from '../../ldap/schema/generalized-time.ts
 export interface Watermark {
   /** The attributes that between them change whenever an entry does. */
   readonly attributes: readonly string[];
+  /** False if no stamp has been seen that can be searched by. */
+  readonly isSet: boolean;
   /** Begins a look, and gives the filter for what has changed since the last one. */
   begin(reader: DirectoryReader): Promise<Filter>;
   /** Takes an entry whose version is new. `wasKnown` if it had another before. */
@@ -22,6 +24,7 @@ function atLeast(attribute: string, value: string): Filter {
 /** Active Directory's update sequence numbers, which have neither ties nor late commits. */
 export class SequenceWatermark implements Watermark {
   readonly attributes = ['uSNChanged'];
+  readonly isSet = true;
   #committed: string | undefined;
 
   async begin(reader: DirectoryReader): Promise<Filter> {
@@ -57,6 +60,10 @@ export class TimeWatermark implements Watermark {
   #lookStart = 0;
   #since = Number.NEGATIVE_INFINITY;
   #settledBefore = Number.NEGATIVE_INFINITY;
+
+  get isSet(): boolean {
+    return this.#newest !== undefined;
+  }
 
   async begin(): Promise<Filter> {
     const lastStart = this.#lookStart;

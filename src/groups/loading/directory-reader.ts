@@ -17,6 +17,8 @@ export interface DirectoryReader {
 export interface Change {
   readonly dn?: string | undefined;
   readonly id?: string | undefined;
+  /** The entry's version after the change, where the feed tells it. */
+  readonly version?: string | undefined;
 }
 
 export type { Departure } from '../departure.ts';

@@ -17,9 +17,11 @@ test.each([
   const slapd = forThisTest(await startSlapd({ ldif: LDIF + manyPeople(50), serviceLimits }));
   const proxy = forThisTest(await startTestProxy(slapd, {}, { ready: false }));
   const client = await clientOf(proxy, slapd);
-  const message = expect.stringMatching(new RegExp(`${limit} limit.*olcLimits.*${setting}`));
+  const message = expect.stringContaining(`${limit} limit`);
   await eventually(() => expect(groupsOf(client, ANN)).rejects.toMatchObject({ code: 52, message }));
-  expect((await fetch(`${proxy.adminUrl}/readyz`)).status).toBe(503);
+  const readiness = await fetch(`${proxy.adminUrl}/readyz`);
+  expect(readiness.status).toBe(503);
+  expect(await readiness.text()).toMatch(new RegExp(`${limit} limit.*olcLimits.*${setting}`));
   expect(await valuesOf(client, ANN, 'sn')).toEqual(['ann']);
 });
 

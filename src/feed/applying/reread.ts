@@ -1,14 +1,22 @@
+import { yieldToEventLoop } from '../../async/yielding.ts';
+import { covers } from '../../groups/bases.ts';
+import type { Departure } from '../../groups/departure.ts';
+import type { DnId } from '../../groups/graph/dn-table.ts';
+import type { Topology } from '../../groups/graph/topology.ts';
+import type { Change, DirectoryReader } from '../../groups/loading/directory-reader.ts';
+import { keyed } from '../../groups/loading/reading.ts';
+import { attributesAt } from '../../groups/loading/update.ts';
 import { carriedTo, type DnKey, isWithin, parentKey, ROOT_KEY } from '../../ldap/dn.ts';
 import { type Entry, textsOf } from '../../ldap/entry.ts';
 import { ANY_ENTRY } from '../../ldap/filter/filter.ts';
-import { covers } from '../bases.ts';
-import type { DnId } from '../graph/dn-table.ts';
-import type { Topology } from '../graph/topology.ts';
-import type { Change, Departure, DirectoryReader } from './directory-reader.ts';
-import { entryAttributes, keyed } from './reading.ts';
+import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
+import { versionAttributes } from './versions.ts';
 
 /** A change to more entries than this would hold up the event loop, so the graph is built aside instead. */
 const MAX_AFFECTED = 20_000;
+
+/** Finding an ID scans the whole graph. */
+const SCANS_PER_SLICE = 16;
 
 const HAS_SUBORDINATES = 'hasSubordinates';
 
@@ -19,7 +27,7 @@ export class Reread {
   /** What exists. */
   readonly found = new Map<DnKey, Entry>();
   /** What the graph must forget before it takes `found`. */
-  readonly vacated: DnId[] = [];
+  readonly removed: DnId[] = [];
   readonly #topology: Topology;
   readonly #reader: DirectoryReader;
   readonly #asked = new Set<DnKey>();
@@ -34,20 +42,34 @@ export class Reread {
   /** False if too much has changed. */
   async run(changes: readonly Change[]): Promise<boolean> {
     try {
-      let dns = changes.flatMap((change) => this.#placesOf(change));
-      while (dns.length > 0) dns = (await Promise.all(dns.map((dn) => this.#read(dn)))).flat();
+      await this.#readAll(changes.flatMap((change) => this.#placesOf(change)));
+      await this.#readAll(await this.#formerPlacesOf(changes));
       await this.#replaceSubtrees();
     } catch (error) {
       if (error instanceof TooManyEntries) return false;
       throw error;
     }
-    return this.vacated.length <= MAX_AFFECTED;
+    return this.removed.length <= MAX_AFFECTED;
+  }
+
+  /** Adds entries that have not changed. One that has left its DN is passed over, since the feed will tell of it. */
+  async readInPlace(dns: readonly string[]): Promise<void> {
+    const { model, dnTable, entries } = this.#topology;
+    const removed = new Set(dns.length > 0 ? this.removed : []);
+    const read = async (dn: string): Promise<void> => {
+      const key = model.schema.dnKey(dn);
+      const dnId = dnTable.find(key);
+      if (key === undefined || this.found.has(key) || removed.has(dnId) || !entries.has(dnId)) return;
+      const entry = await this.#reader.read(dn, this.#attributesAt(key));
+      if (entry && model.capabilities.uniqueId?.of(entry) === entries.idOf(dnId)) this.found.set(key, entry);
+    };
+    await Promise.all([...new Set(dns)].map(read));
   }
 
   /** To be asked before the graph is changed. A subtree that moved as one is named by its top entry. */
   departures(): Departure[] {
     const { dnTable, entries, model } = this.#topology;
-    const gone = this.vacated.filter((dnId) => entries.has(dnId));
+    const gone = this.removed.filter((dnId) => entries.has(dnId));
     if (gone.length === 0) return [];
     const places = new Map([...this.found].map(([key, entry]) => [model.capabilities.uniqueId?.of(entry), key]));
     const placeOf = (dnId: DnId): DnKey | undefined => {
@@ -65,19 +87,32 @@ export class Reread {
     });
   }
 
-  #placesOf({ dn, id }: Change): string[] {
-    const { model, dnTable, listed } = this.#topology;
-    const key = dn === undefined ? undefined : model.schema.dnKey(dn);
-    const places = id === undefined ? [] : this.#dnsWithId(id);
-    if (dn === undefined || key === undefined) return places;
-    if (covers(model.bases.watched, key)) return [dn, ...places];
-    // It may have had a base below it, or be a member whose groups the directory has changed.
-    const groups = model.capabilities.maintainsLinks ? listed.holdersOf(dnTable.find(key)) : [];
-    return [...places, ...model.bases.watched.map((base) => base.dn), ...groups.map((dnId) => dnTable.dnOf(dnId))];
+  async #readAll(first: readonly string[]): Promise<void> {
+    let dns = first;
+    while (dns.length > 0) dns = (await Promise.all(dns.map((dn) => this.#read(dn)))).flat();
   }
 
-  #dnsWithId(id: string): string[] {
-    return this.#topology.entries.withId(id).map((dnId) => this.#topology.dnTable.dnOf(dnId));
+  /** Where the graph has the changed entries that have not been found. */
+  async #formerPlacesOf(changes: readonly Change[]): Promise<string[]> {
+    const { model, dnTable, entries } = this.#topology;
+    const ids = new Set(changes.flatMap(({ id }) => id ?? []));
+    for (const entry of this.found.values()) ids.delete(model.capabilities.uniqueId?.of(entry) ?? '');
+    const dns: string[] = [];
+    for (const [index, id] of [...ids].entries()) {
+      if (index % SCANS_PER_SLICE === SCANS_PER_SLICE - 1) await yieldToEventLoop();
+      dns.push(...entries.withId(id).map((dnId) => dnTable.dnOf(dnId)));
+    }
+    return dns;
+  }
+
+  #placesOf({ dn }: Change): string[] {
+    const { model, dnTable, outside } = this.#topology;
+    const key = dn === undefined ? undefined : model.schema.dnKey(dn);
+    if (dn === undefined || key === undefined) return [];
+    if (covers(model.bases.watched, key)) return [dn];
+    // It may have had a base below it, or be a group that one of ours lists.
+    const bases = model.bases.watched.map((base) => base.dn);
+    return [...bases, ...(outside.has(dnTable.find(key)) ? [dn] : [])];
   }
 
   /** Returns further DNs to read: where the graph has this same entry. */
@@ -90,7 +125,7 @@ export class Reread {
     const dnId = dnTable.find(key);
     if (!entry) {
       if (entries.has(dnId)) this.#replaced.set(key, undefined);
-      else if (dnId) this.vacated.push(dnId);
+      else if (dnId) this.removed.push(dnId);
       return [];
     }
     this.found.set(key, entry);
@@ -109,7 +144,7 @@ export class Reread {
     await Promise.all(tops.map(([key, dn]) => dn !== undefined && this.#readSubtree(key, dn)));
     for (const [key] of tops) {
       const top = dnTable.find(key);
-      if (top) for (const dnId of dnTable.subtreeOf(top)) this.vacated.push(dnId);
+      if (top) for (const dnId of dnTable.subtreeOf(top)) this.removed.push(dnId);
     }
   }
 
@@ -127,15 +162,17 @@ export class Reread {
       if (subtree.size + this.found.size > MAX_AFFECTED) throw new TooManyEntries();
       return undefined;
     });
-    const attributes = [...entryAttributes(this.#topology), ...this.#topology.model.definitionAttributes];
+    const attributes = this.#attributesAt(undefined);
     await this.#reader.search({ baseObject, scope: 'sub', filter: ANY_ENTRY, attributes }, collect);
     this.found.delete(top);
-    // Without its top, the subtree is moving again, and the feed will tell where to.
+    // Without its top, the subtree is moving again and the feed will tell where to, or the server never lists it.
+    if (!subtree.has(top) && subtree.size > 0 && known && (await this.#reader.read(baseObject, NO_ATTRIBUTES))) {
+      subtree.set(top, known);
+    }
     if (subtree.has(top)) for (const [key, entry] of subtree) this.found.set(key, entry);
   }
 
-  #attributesAt(key: DnKey): string[] {
-    const { model } = this.#topology;
-    return [...entryAttributes(this.#topology), ...(model.mayBeGroup(key) ? model.definitionAttributes : [])];
+  #attributesAt(key: DnKey | undefined): string[] {
+    return [...attributesAt(this.#topology, key), ...versionAttributes(this.#topology.model.capabilities)];
   }
 }

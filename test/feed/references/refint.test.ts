@@ -37,7 +37,7 @@ const REFINT = {
 describe.each([
   ['syncrepl', true],
   ['polling', false],
-])("%s, with OpenLDAP's refint overlay rewriting groups unannounced", (_, syncprov) => {
+])("%s, with OpenLDAP's refint overlay rewriting groups with no event", (_, syncprov) => {
   async function rig() {
     const slapd = forThisTest(await startSlapd({ ldif: LDIF, syncprov, ...REFINT }));
     const link = forThisTest(await startLink(slapd));
