@@ -115,8 +115,8 @@ function Edge({ edge, isChosen }: { edge: PlacedEdge; isChosen: boolean }): Comp
 function Node({ node, href, state }: { node: PlacedNode; href: string; state: string }): ComponentChildren {
   const { x, y, width, text, entry } = node;
   return (
-    <a class={`node ${lookOf(entry)} ${state}`} href={href} aria-label={entry.name}>
-      <title>{entry.dn}</title>
+    <a class={`node ${lookOf(entry)} ${state}`} href={href}>
+      <title>{`${entry.name}\n${entry.dn}`}</title>
       <g transform={`translate(${x - width / 2} ${y - NODE_HEIGHT / 2})`}>
         <rect width={width} height={NODE_HEIGHT} rx={entry.isGroup ? 8 : NODE_HEIGHT / 2} />
         <path d={ICONS[lookOf(entry)]} transform="translate(11 9) scale(.75)" />
