@@ -59,7 +59,7 @@ function printAllGroups(graph: GroupGraph, { dn, exists }: FoundEntry, format: F
 
 function printOneGroup(graph: GroupGraph, { dn, exists }: FoundEntry, groupDn: string, format: Format): void {
   const explanation = explainMembership(graph, dn, groupDn);
-  const { membership, ...fields } = explanation;
+  const { membership, details: _, ...fields } = explanation;
   if (format === 'json') printJson({ ...fields, ...(membership === 'unknown' && { isKnown: false }), exists });
   else printLines(format === 'text' ? explanationLines(explanation) : explanationDiagramLines(explanation));
 }

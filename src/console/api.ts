@@ -35,6 +35,14 @@ export interface ShownStep {
   readonly url?: string | undefined;
 }
 
+export interface ShownReason {
+  /** The group whose definition it is about. */
+  readonly group?: EntrySummary | undefined;
+  readonly text: string;
+  readonly url?: string | undefined;
+  readonly fix?: string | undefined;
+}
+
 export interface Account {
   readonly dn: string;
   readonly name: string;
@@ -74,7 +82,7 @@ export interface ExplainAnswer {
   readonly path: readonly ShownStep[];
   /** The groups on the path. */
   readonly groups: readonly EntrySummary[];
-  readonly reasons: readonly string[];
+  readonly reasons: readonly ShownReason[];
 }
 
 export interface GroupAnswer {
@@ -87,7 +95,8 @@ export interface GroupAnswer {
   };
   readonly areMembersHidden: boolean;
   /** Why not all members are known. Empty if they are. */
-  readonly incomplete: readonly string[];
+  readonly incomplete: readonly ShownReason[];
+  readonly areDirectMembersKnown: boolean;
   /** The groups that it nests and that nest it, at any depth, and the steps between them. */
   readonly groups: readonly EntrySummary[];
   readonly steps: readonly ShownStep[];
@@ -154,6 +163,7 @@ export interface StatusAnswer {
     readonly reason?: string | undefined;
     readonly ageSeconds: number;
     readonly feed?: string | undefined;
+    readonly isVerifying: boolean;
     readonly verifiedAt?: string | undefined;
     readonly bases: readonly string[];
     readonly size?:

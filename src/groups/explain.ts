@@ -21,6 +21,15 @@ export interface Step {
   readonly attribute?: string;
 }
 
+export interface Reason {
+  /** The group whose definition it is about. */
+  readonly group?: string;
+  readonly text: string;
+  /** Ends the text. */
+  readonly url?: string;
+  readonly fix?: string;
+}
+
 export interface Explanation {
   readonly entry: string;
   readonly group: string;
@@ -30,6 +39,8 @@ export interface Explanation {
   /** A shortest path from the entry to the group. */
   readonly path: readonly Step[];
   /** Why the entry is no member, or why that is not known. */
+  readonly details: readonly Reason[];
+  /** The details as sentences. */
   readonly reasons: readonly string[];
 }
 
@@ -102,12 +113,14 @@ export function unknownGroups(graph: GroupGraph, dn: string): string[] {
 export function explainMembership(graph: GroupGraph, dn: string, groupDn: string, shown?: Disclosure): Explanation {
   const key = graph.schema.dnKey(groupDn);
   const vertex = graph.vertexAt(key);
-  const answer = (membership: Membership, reasons: string[], path: Step[] = []): Explanation => {
-    return { entry: dn, group: vertex?.dn ?? groupDn, membership, isMember: membership === 'yes', path, reasons };
+  const answer = (membership: Membership, details: Reason[], path: Step[] = []): Explanation => {
+    const [group, isMember] = [vertex?.dn ?? groupDn, membership === 'yes'];
+    return { entry: dn, group, membership, isMember, path, details, reasons: details.map(sentenceOf) };
   };
   if (!vertex) {
-    if (key === undefined || !graph.isUnderMissingBase(key)) return answer('no', [whyNoGroup(graph, groupDn)]);
-    return answer('unknown', [`${groupDn} is under a base of groups.base-dn that the service account cannot find`]);
+    if (key === undefined || !graph.isUnderMissingBase(key))
+      return answer('no', [{ text: whyNoGroup(graph, groupDn) }]);
+    return answer('unknown', [{ text: `${groupDn} is under a base that the service account cannot find` }]);
   }
   const membership = graph.membership(vertex, idOf(graph, dn));
   if (membership === 'yes') return answer(membership, [], shortestPath(membershipSteps(graph, dn), vertex.dn));
@@ -116,14 +129,14 @@ export function explainMembership(graph: GroupGraph, dn: string, groupDn: string
 }
 
 /** Why not all members of the group are known, each cause with its fix. Empty if they are. */
-export function reasonsUnknown(graph: GroupGraph, vertex: Vertex, shown?: Disclosure): string[] {
+export function reasonsUnknown(graph: GroupGraph, vertex: Vertex, shown?: Disclosure): Reason[] {
   const reasons = graph.whyIncomplete(vertex).flatMap(({ dn, message, fix }) => {
     const faulty = graph.vertexAt(graph.schema.dnKey(dn));
-    return !shown || (faulty && shown.showsDefinition(faulty)) ? [`${dn}: ${message}. Fix: ${fix}`] : [];
+    return !shown || (faulty && shown.showsDefinition(faulty)) ? [{ group: dn, text: message, fix }] : [];
   });
   // The words that a Compare would give, which name no entry.
   const general = reasons.length === 0 ? graph.reasonIncomplete(vertex) : undefined;
-  return general ? [general] : limited(reasons);
+  return general ? [{ text: general }] : limited(reasons);
 }
 
 function idOf(graph: GroupGraph, dn: string): DnId {
@@ -149,9 +162,13 @@ function stepOf(graph: GroupGraph, from: string, { holder, via, url }: Edge): St
   };
 }
 
-function limited(reasons: string[]): string[] {
+function sentenceOf({ group, text, url, fix }: Reason): string {
+  return [group && `${group}: `, text, url && ` ${url}`, fix && `. Fix: ${fix}`].join('');
+}
+
+function limited(reasons: Reason[]): Reason[] {
   const more = reasons.length - MAX_REASONS;
-  return more > 0 ? [...reasons.slice(0, MAX_REASONS), `and ${more} more`] : reasons;
+  return more > 0 ? [...reasons.slice(0, MAX_REASONS), { text: `and ${more} more` }] : reasons;
 }
 
 function everythingIn(graph: GroupGraph, top: Vertex): Disclosure {
@@ -167,17 +184,19 @@ function whyNoGroup(graph: GroupGraph, dn: string): string {
   return graph.hasEntry(key) ? `${dn} has no class of group` : `${dn} does not exist`;
 }
 
-function reasonsAgainst(graph: GroupGraph, dn: string, shown: Disclosure): string[] {
+function reasonsAgainst(graph: GroupGraph, dn: string, shown: Disclosure): Reason[] {
   const groups = shown.groups.filter((vertex) => shown.showsDefinition(vertex));
   const listing = groups.filter(({ group }) => group.mayAlterMemberList()).length;
   const stored = listing > 1 ? `none of the ${listing} groups with stored members lists it` : 'it is no stored member';
   const hasPrimary = groups.some(({ dnId }) => graph.topology.primary.countOf(dnId) > 0);
   return [
-    ...(listing > 0 ? [stored] : []),
-    ...(hasPrimary ? [`its primary group is ${groups.length > 1 ? 'none of them' : 'not this one'}`] : []),
+    ...(listing > 0 ? [{ text: stored }] : []),
+    ...(hasPrimary ? [{ text: `its primary group is ${groups.length > 1 ? 'none of them' : 'not this one'}` }] : []),
     ...groups.flatMap((vertex) => [
-      ...graph.faultsOf(vertex).map(({ message }) => `${vertex.dn}: ${message}`),
-      ...graph.urlsOf(vertex).map((url) => `${vertex.dn}: ${whyNotSelected(graph, dn, url, shown)} ${url.text}`),
+      ...graph.faultsOf(vertex).map(({ message }) => ({ group: vertex.dn, text: message })),
+      ...graph
+        .urlsOf(vertex)
+        .map((url) => ({ group: vertex.dn, text: whyNotSelected(graph, dn, url, shown), url: url.text })),
     ]),
   ];
 }

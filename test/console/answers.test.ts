@@ -102,19 +102,21 @@ describe('what is hidden', () => {
   });
 
   test('is not told by a reason against', async () => {
-    expect((await why('boss', 'ann', 'allowed')).reasons).toEqual([
-      expect.stringContaining(`is in ${group('private')}`),
+    expect((await why('boss', 'ann', 'allowed')).reasons).toMatchObject([
+      { text: expect.stringContaining(`is in ${group('private')}`) },
     ]);
-    expect((await why('bob', 'ann', 'allowed')).reasons).toEqual([expect.stringContaining(': it does not match')]);
+    expect((await why('bob', 'ann', 'allowed')).reasons).toMatchObject([{ text: 'it does not match the filter of' }]);
   });
 });
 
 test('an incomplete group is not known, with the cause and its fix', async () => {
   expect(await why('bob', 'bob', 'partial')).toMatchObject({
     membership: 'unknown',
-    reasons: [expect.stringMatching(/cn=broken.*nonsense.*Fix: /)],
+    reasons: [{ group: { dn: group('broken') }, text: expect.stringContaining('nonsense'), fix: expect.any(String) }],
   });
-  expect((await why('bob', 'bob', 'outer')).reasons).toEqual([expect.stringContaining('depends on a group')]);
+  expect((await why('bob', 'bob', 'outer')).reasons).toMatchObject([
+    { text: expect.stringContaining('depends on a group') },
+  ]);
   expect(namesOf(dnsIn((await as.bob('entry', { dn: person('ann') })).json.unknown))).toEqual(['broken']);
   expect((await as.bob('members.csv', { group: group('partial') })).headers['content-disposition']).toContain(
     'partial-members-incomplete.csv',

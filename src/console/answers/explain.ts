@@ -23,14 +23,14 @@ export async function explainAnswer(reader: Reader, dn: string, groupDn: string)
   if (!found?.vertex) throw notFound('group');
   const answer = { entry, group: found.summary, path: [], groups: [] };
   if (!(await reader.maySeeMembers(groupDn))) {
-    return { ...answer, membership: 'hidden', reasons: ['your account may not read what defines its members'] };
+    return { ...answer, membership: 'hidden', reasons: [{ text: 'your account may not see who is in this group' }] };
   }
   const disclosure = await disclosureOf(
     reader,
     visible,
     await visibleNesting(reader, visible, found.vertex.dn, 'inner'),
   );
-  const { membership, reasons } = explainMembership(reader.graph, entry.dn, groupDn, disclosure);
+  const { membership, details } = explainMembership(reader.graph, entry.dn, groupDn, disclosure);
   if (membership === 'yes') throw new Refusal(503, 'The group changed while it was being read. Try again.');
-  return { ...answer, membership, reasons };
+  return { ...answer, membership, reasons: details.map((reason) => visible.showReason(reason)) };
 }

@@ -29,11 +29,13 @@ export async function groupAnswer(reader: Reader, groupDn: string): Promise<Grou
   // The steps of a cycle are found in both directions.
   const steps = new Map([...inner.steps, ...outer.steps, ...testing].map((step) => [JSON.stringify(step), step]));
   const others = new Set([...inner.groups, ...outer.groups, ...tested].filter((each) => each !== dn));
+  const causes = maySeeMembers ? reasonsUnknown(graph, vertex, disclosure) : [];
   return {
     group: visible.summaryOf(dn),
     definition: { memberAttributes, urls, target, isDeclared: reader.isAdmin && graph.model.declared.has(key) },
     areMembersHidden: !maySeeMembers,
-    incomplete: maySeeMembers ? reasonsUnknown(graph, graph.vertexAt(key) ?? vertex, disclosure) : [],
+    incomplete: causes.map((reason) => visible.showReason(reason)),
+    areDirectMembersKnown: maySeeMembers && graph.isComplete(vertex, 'direct'),
     groups: [...others].map((each) => visible.summaryOf(each)),
     steps: [...steps.values()],
     hasMore: inner.hasMore || outer.hasMore,

@@ -6,7 +6,7 @@ import { equality, type Filter } from '../../ldap/filter/filter.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import type { MembersAnswer } from '../api.ts';
 import { IS_DIRECT_MEMBER_OF, type OnEntry, type Reader } from '../directory/reader.ts';
-import { readSummaries } from '../directory/summaries.ts';
+import { firstText, readSummaries } from '../directory/summaries.ts';
 import { notFound, Refusal } from '../refusal.ts';
 import { folded } from './search.ts';
 
@@ -19,6 +19,8 @@ const KEPT_FOR = 60_000;
 
 export interface Member {
   readonly dn: string;
+  /** Its `cn`, by which a list can be filtered. */
+  readonly name: string;
   readonly order: string;
   readonly isDirect: boolean;
   readonly isGroup: boolean;
@@ -52,7 +54,12 @@ export class MemberLists {
   }
 
   /** `onEntry` is given each member with the attributes asked for. */
-  async list(reader: Reader, dn: string, attributes = NO_ATTRIBUTES, onEntry?: OnEntry): Promise<MemberList> {
+  async list(
+    reader: Reader,
+    dn: string,
+    attributes: readonly string[] = ['cn'],
+    onEntry?: OnEntry,
+  ): Promise<MemberList> {
     const vertex = reader.graph.vertexAt(reader.keyOf(dn));
     const entry = vertex && (await reader.read(dn, NO_ATTRIBUTES));
     if (!entry) throw notFound('group');
@@ -83,7 +90,13 @@ async function findMembers(
     const dnId = graph.dnTable.find(graph.schema.dnKey(dn));
     const isDirect = direct?.has(dn) ?? graph.membership(graph.vertexOf(group.dnId) ?? group, dnId, 'direct') === 'yes';
     const isGroup = graph.vertexOf(dnId) !== undefined;
-    found.set(dn, { dn, order: `${Number(isGroup)}${orderOf(dn)}`, isDirect, isGroup });
+    found.set(dn, {
+      dn,
+      name: firstText(entry, 'cn') ?? '',
+      order: `${Number(isGroup)}${orderOf(dn)}`,
+      isDirect,
+      isGroup,
+    });
     if (found.size > MAX_MEMBERS) throw new Refusal(400, 'The group is too large to show. Use the members command.');
     onEntry?.(entry);
   });
@@ -132,7 +145,7 @@ async function sorted(members: Member[]): Promise<Member[]> {
 
 export interface MembersQuestion {
   readonly isDirect: boolean;
-  /** Part of a DN. */
+  /** Part of a name or a DN. */
   readonly text: string;
   readonly page: number;
 }
@@ -148,7 +161,8 @@ export async function membersAnswer(
   await forEachYielding(list.members, (member) => {
     if (member.isDirect) counts.direct++;
     if (member.isGroup) counts.groups++;
-    if ((member.isDirect || !question.isDirect) && (!text || folded(member.dn).includes(text))) matching.push(member);
+    if ((member.isDirect || !question.isDirect) && (!text || folded(`${member.name} ${member.dn}`).includes(text)))
+      matching.push(member);
   });
   const pages = Math.max(1, Math.ceil(matching.length / PAGE_SIZE));
   const page = Math.min(question.page, pages);

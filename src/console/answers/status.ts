@@ -20,6 +20,7 @@ export function statusAnswer({ settings, upstream, follower, integrity }: Consol
       reason,
       ageSeconds,
       feed,
+      isVerifying: settings.upstream.verifyInterval !== 'off',
       verifiedAt: verifiedAt === undefined ? undefined : new Date(verifiedAt).toISOString(),
       bases: settings.groups.baseDn,
       size: stats && { entries: stats.entries, memberships: stats.memberships, groups: stats.groups },

@@ -1,10 +1,10 @@
 import { mapBounded } from '../../async/map-bounded.ts';
-import type { Step } from '../../groups/explain.ts';
+import type { Reason, Step } from '../../groups/explain.ts';
 import type { Vertex } from '../../groups/graph/vertex.ts';
 import { Attributes } from '../../groups/vocabulary.ts';
 import type { DnKey } from '../../ldap/dn.ts';
 import { textsOf } from '../../ldap/entry.ts';
-import type { EntrySummary, ShownStep } from '../api.ts';
+import type { EntrySummary, ShownReason, ShownStep } from '../api.ts';
 import { IS_DIRECT_MEMBER_OF, type Reader } from './reader.ts';
 import { dnsIn, SUMMARY_ATTRIBUTES, summaryOf } from './summaries.ts';
 
@@ -46,6 +46,10 @@ export class VisibleGroups {
   summaryOf(dn: string): EntrySummary {
     const summary = this.get(dn)?.summary ?? summaryOf({ dn, attributes: [] }, this.#reader.graph);
     return { ...summary, dn, isGroup: true };
+  }
+
+  showReason({ group, ...rest }: Reason): ShownReason {
+    return { group: group === undefined ? undefined : this.summaryOf(group), ...rest };
   }
 
   /** A step from one loaded group to another, if LDAP shows it to the account. */

@@ -26,9 +26,12 @@ export function ago(time: string): string {
 }
 
 /** Messages are written to follow a colon, and may begin with a DN, whose case must stay. */
+export function capitalized(text: string): string {
+  return /^[a-z]+[ ,]/.test(text) ? text.charAt(0).toUpperCase() + text.slice(1) : text;
+}
+
 export function sentence(text: string): string {
-  const begun = /^[a-z]+[ ,]/.test(text) ? text.charAt(0).toUpperCase() + text.slice(1) : text;
-  return /[.)]$/.test(text) ? begun : `${begun}.`;
+  return capitalized(text.endsWith('.') ? text : `${text}.`);
 }
 
 export function shortened(text: string, length: number): string {

@@ -96,7 +96,9 @@ export function Rows<T>({
   row(item: T): ComponentChildren;
   first?: number;
 }): ComponentChildren {
-  const [limit, setLimit] = useState(first);
+  const [wanted, setLimit] = useState(first);
+  // A button that hides one or two rows would save no room.
+  const limit = items.length <= wanted + 2 ? items.length : wanted;
   const rest = items.length - limit;
   return (
     <>

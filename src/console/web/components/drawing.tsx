@@ -7,6 +7,7 @@ import { type Diagram, NODE_HEIGHT, type PlacedEdge, type PlacedNode, place } fr
 
 /** How many groups are drawn at first, and after each request for more. */
 const LIMITS = [12, 40, 120];
+const DRAWN_WHOLE = 24;
 /** A drawing that is too wide shrinks to this share of its size, and then scrolls. */
 const SMALLEST_SCALE = 0.8;
 
@@ -21,7 +22,7 @@ interface DrawingProps extends Diagram {
 export function Drawing({ label, hasMore, hrefOf, ...diagram }: DrawingProps): ComponentChildren {
   const { centre, groups, steps, path } = diagram;
   const [level, setLevel] = useState(0);
-  const limit = LIMITS[level] as number;
+  const limit = Math.max(LIMITS[level] as number, groups.length <= DRAWN_WHOLE ? groups.length : 0);
   const { width, height, nodes, edges, omittedEdges } = useMemo(
     () => place(diagram, limit),
     // Choosing a path must not move the boxes while all of them are drawn.
@@ -29,14 +30,21 @@ export function Drawing({ label, hasMore, hrefOf, ...diagram }: DrawingProps): C
   );
   const frame = useRef<HTMLElement>(null);
   useEffect(() => {
-    const box = frame.current?.querySelector('.centre')?.getBoundingClientRect();
+    const box = (
+      frame.current?.querySelector('.goal') ?? frame.current?.querySelector('.centre')
+    )?.getBoundingClientRect();
     const view = frame.current?.getBoundingClientRect();
     if (box && view)
-      frame.current?.scrollBy(Math.max(0, box.right - view.right + 60), box.top - view.top - view.height / 2);
-  }, [nodes]);
+      frame.current?.scrollBy(Math.max(0, box.right - view.right + 24), box.top - view.top - view.height / 2);
+  }, [nodes, path.at(-1)?.group]);
   const isOnPath = (step: ShownStep): boolean =>
     path.some(({ from, group }) => from === step.from && group === step.group);
   const chosen = edges.filter((edge) => edge.steps.some(isOnPath));
+  const stateOf = ({ dn }: EntrySummary): string => {
+    if (dn === centre.dn) return 'centre';
+    if (dn === path.at(-1)?.group) return 'chosen goal';
+    return path.some(({ group }) => group === dn) ? 'chosen' : '';
+  };
   const omitted = groups.filter(({ dn }) => !nodes.some(({ entry }) => entry.dn === dn)).length;
   return (
     <>
@@ -66,18 +74,7 @@ export function Drawing({ label, hasMore, hrefOf, ...diagram }: DrawingProps): C
             <Edge key={edge.path} edge={edge} isChosen={chosen.includes(edge)} />
           ))}
           {nodes.map((node) => (
-            <Node
-              key={node.entry.dn}
-              node={node}
-              href={hrefOf(node.entry)}
-              state={
-                node.entry.dn === centre.dn
-                  ? 'centre'
-                  : path.some(({ group }) => group === node.entry.dn)
-                    ? 'chosen'
-                    : ''
-              }
-            />
+            <Node key={node.entry.dn} node={node} href={hrefOf(node.entry)} state={stateOf(node.entry)} />
           ))}
         </svg>
       </section>

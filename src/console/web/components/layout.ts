@@ -7,8 +7,9 @@ export const NODE_HEIGHT = 36;
 const NODE_PADDING = 50;
 const LABEL_HEIGHT = 20;
 const ARROW_LENGTH = 8;
-const LONGEST_NAME = 22;
-const LONGEST_LABEL = 32;
+/** Lengths in characters, and the gap between columns. */
+const WIDE = { name: 22, label: 32, gap: 68 };
+const NARROW = { name: 14, label: 12, gap: 44 };
 /** Layout takes more than linear time in edges, and a dense graph cannot be read anyway. */
 const EDGES_PER_NODE = 3;
 
@@ -55,23 +56,25 @@ export function place({ centre, groups, steps, path }: Diagram, limit: number): 
     pairs.set(pairOf(step), [...(pairs.get(pairOf(step)) ?? []), step]);
   }
 
+  const room = innerWidth < 600 ? NARROW : WIDE;
   const graph = new Graph().setGraph({
     rankdir: 'LR',
     nodesep: 14,
     edgesep: 10,
-    ranksep: 76,
+    ranksep: room.gap,
     marginx: 16,
     marginy: 16,
   });
   for (const [dn, id] of ids) {
     const entry = entries.get(dn) ?? { dn, name: dn, isGroup: true };
-    const text = shortened(entry.name, LONGEST_NAME);
+    const text = shortened(entry.name, room.name);
     graph.setNode(id, { entry, text, width: widthOf(text, '600 13px') + NODE_PADDING, height: NODE_HEIGHT });
   }
   const kept = [...pairs].slice(0, EDGES_PER_NODE * drawn.size);
-  for (const [pair, joining] of kept) {
+  // The layout puts the last edge at the top.
+  for (const [pair, joining] of kept.toReversed()) {
     const [from, to] = pair.split(' ') as [string, string];
-    const text = shortened([...new Set(joining.map(labelFor))].join(', '), LONGEST_LABEL);
+    const text = shortened([...new Set(joining.map(labelFor))].join(', '), room.label);
     graph.setEdge(from, to, {
       steps: joining,
       text,
@@ -82,9 +85,13 @@ export function place({ centre, groups, steps, path }: Diagram, limit: number): 
   }
   layout(graph);
   const { width = 0, height = 0 } = graph.graph();
+  const columns = new Map<number, number>();
+  for (const box of [...graph.edges().map((id) => graph.edge(id)), ...graph.nodes().map((id) => graph.node(id))]) {
+    columns.set(box.x, Math.max(box.width, columns.get(box.x) ?? 0));
+  }
   const edges = graph.edges().map((id) => {
     const edge = graph.edge(id);
-    return { ...edge, path: curveThrough(routeOf(edge, graph.node(id.v), graph.node(id.w))) };
+    return { ...edge, path: curveThrough(routeOf(edge.points, graph.node(id.v), graph.node(id.w), columns)) };
   });
   return {
     width,
@@ -132,20 +139,17 @@ function widthOf(text: string, font: string): number {
   return Math.ceil(ruler.measureText(text).width);
 }
 
-/** Leaves and enters a box at the middle of a side, and runs level under its label. */
-function routeOf(edge: Box & { points: readonly Point[] }, from: Box, to: Box): readonly Point[] {
-  if (from === to) return edge.points;
+/** Runs level across each column, whose width is given by its middle, so that it cuts through no wider box or label. */
+function routeOf(points: readonly Point[], from: Box, to: Box, columns: ReadonlyMap<number, number>): readonly Point[] {
+  if (from === to) return points;
   const half = to.x > from.x ? 0.5 : -0.5;
-  const between = edge.points.slice(1, -1).flatMap((point) => {
-    const isLabel = Math.abs(point.x - edge.x) < 1;
-    return isLabel ? [-half, half].map((side) => ({ x: point.x + side * edge.width, y: point.y })) : [point];
-  });
-  const end = to.x - half * to.width;
+  const side = ({ x, y }: Point, share: number, width = columns.get(x) ?? 0): Point => ({ x: x + share * width, y });
   return [
-    { x: from.x + half * from.width, y: from.y },
-    ...between,
-    { x: end - half * 2 * ARROW_LENGTH, y: to.y },
-    { x: end, y: to.y },
+    side(from, half, from.width),
+    side(from, half),
+    ...points.slice(1, -1).flatMap((point) => [side(point, -half), side(point, half)]),
+    side(to, -half, (columns.get(to.x) ?? 0) + 2 * ARROW_LENGTH),
+    side(to, -half, to.width),
   ];
 }
 

@@ -10,6 +10,7 @@ const SUGGESTIONS = 8;
 interface PickerProps {
   readonly id: string;
   readonly label: string;
+  readonly placeholder?: string;
   readonly only?: 'groups';
   onPick(entry: EntrySummary): void;
   /** Enter with no suggestion chosen. Without it, Enter picks the first. */
@@ -17,7 +18,7 @@ interface PickerProps {
 }
 
 /** A text field that suggests entries: the combobox of the ARIA Authoring Practices. */
-export function Picker({ id, label, only, onPick, onEnter }: PickerProps): ComponentChildren {
+export function Picker({ id, label, placeholder = label, only, onPick, onEnter }: PickerProps): ComponentChildren {
   const [text, setText] = useState('');
   const [hasFocus, setHasFocus] = useState(false);
   const [active, setActive] = useState(-1);
@@ -70,7 +71,7 @@ export function Picker({ id, label, only, onPick, onEnter }: PickerProps): Compo
         type="text"
         role="combobox"
         aria-label={label}
-        placeholder={label}
+        placeholder={placeholder}
         aria-autocomplete="list"
         aria-expanded={isOpen && found.length > 0}
         aria-controls={`${id}-options`}

@@ -4,9 +4,10 @@ import type { EntryAnswer, EntrySummary, ExplainAnswer, ShownStep } from '../../
 import { Avatar, Card, Empty, EntryLink, EntryRow, Heading, Icon, Loaded, Rows } from '../components/basics.tsx';
 import { Drawing } from '../components/drawing.tsx';
 import { Picker } from '../components/picker.tsx';
+import { Reasons } from '../components/reasons.tsx';
 import { address, navigate, pageOf } from '../location.ts';
 import { useAnswer } from '../requests.ts';
-import { counted, number, sentence, wordsFor } from '../words.ts';
+import { counted, number, wordsFor } from '../words.ts';
 
 const FILTERED_FROM = 12;
 const VERDICTS = {
@@ -158,17 +159,5 @@ function Explanation({ entry, group, membership, path, groups, reasons }: Explai
       )}
       <Reasons reasons={reasons} />
     </>
-  );
-}
-
-export function Reasons({ reasons }: { reasons: readonly string[] }): ComponentChildren {
-  return (
-    reasons.length > 0 && (
-      <ul class="reasons">
-        {reasons.map((reason) => (
-          <li key={reason}>{sentence(reason)}</li>
-        ))}
-      </ul>
-    )
   );
 }

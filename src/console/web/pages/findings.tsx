@@ -10,7 +10,7 @@ const SECTIONS: Readonly<Record<keyof FindingsAnswer, readonly [string, string, 
   incomplete: ['Incomplete groups', 'The proxy cannot know all their members', 'All members of every group are known.'],
   cycles: ['Cycles', 'Legal, but seldom meant', 'No group is nested in itself.'],
   other: ['Other definitions', 'Values that select nobody, or more than meant', 'Nothing else looks wrong.'],
-  drift: ['Drift', 'Changes that the change feed missed', 'Verification has found no difference.'],
+  drift: ['Drift', 'Changes that the change feed missed', 'No drift has been found.'],
   cleanUp: ['Pending clean-up', 'References to deleted and renamed entries', 'No clean-up is pending.'],
 };
 

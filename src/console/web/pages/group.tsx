@@ -14,10 +14,10 @@ import {
   Notice,
 } from '../components/basics.tsx';
 import { Drawing } from '../components/drawing.tsx';
+import { Reasons } from '../components/reasons.tsx';
 import { address, navigate, type Parameters, pageOf } from '../location.ts';
 import { type Answer, send, TYPING_PAUSE, useAnswer } from '../requests.ts';
 import { counted, number, partsOfUrl } from '../words.ts';
-import { Reasons } from './entry.tsx';
 
 const KINDS: Readonly<Record<string, string>> = {
   static: 'Static: it lists its members.',
@@ -37,8 +37,8 @@ export function GroupPage({ query, isAdmin }: { query: Query; isAdmin: boolean }
   const show = (value: GroupAnswer): ComponentChildren => {
     const { group, groups, steps, incomplete, areMembersHidden, hasMore } = value;
     const { counts } = members.value ?? {};
-    const figure = (count: number | undefined): string =>
-      count === undefined || areMembersHidden ? '–' : `${number(count)}${incomplete.length > 0 ? '+' : ''}`;
+    const figure = (count: number | undefined, isWhole: boolean): string =>
+      count === undefined || areMembersHidden ? '–' : `${number(count)}${isWhole ? '' : '+'}`;
     const nesting = steps.filter(({ via }) => via !== 'tested');
     const inner = groups.filter((each) => nesting.some((step) => step.from === each.dn && step.group === group.dn));
     const outer = groups.filter((each) => nesting.some((step) => step.group === each.dn && step.from === group.dn));
@@ -59,8 +59,8 @@ export function GroupPage({ query, isAdmin }: { query: Query; isAdmin: boolean }
         <div class="columns">
           <div class="side">
             <div class="figures">
-              <Figure label="members in all" value={figure(counts?.total)} />
-              <Figure label="direct members" value={figure(counts?.direct)} />
+              <Figure label="members in all" value={figure(counts?.total, incomplete.length === 0)} />
+              <Figure label="direct members" value={figure(counts?.direct, value.areDirectMembersKnown)} />
             </div>
             <Definition answer={value} isAdmin={isAdmin} />
             {inner.length > 0 && (
@@ -75,10 +75,7 @@ export function GroupPage({ query, isAdmin }: { query: Query; isAdmin: boolean }
             )}
           </div>
           <div>
-            <Card
-              title="Nesting"
-              note={steps.length > 0 ? 'Each arrow leads to a group that takes the members' : undefined}
-            >
+            <Card title="Nesting" note={steps.length > 0 ? 'Members flow along the arrows' : undefined}>
               {steps.length > 0 ? (
                 <Drawing
                   label="The nesting, drawn"
@@ -164,8 +161,8 @@ function Members({
       </nav>
       <input
         type="search"
-        aria-label="Filter the members by DN"
-        placeholder="Filter by DN"
+        aria-label="Filter the members"
+        placeholder="Filter"
         value={q}
         onInput={(event) => navigate(view({ q: event.currentTarget.value }), 'replace')}
       />

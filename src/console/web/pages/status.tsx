@@ -60,7 +60,11 @@ function Status({ version, uptimeSeconds, directory, graph, integrity }: StatusA
             facts={{
               'Last confirmed': `${duration(graph.ageSeconds)} ago`,
               'Change feed': graph.feed ?? 'None',
-              'Last verified': graph.verifiedAt ? ago(graph.verifiedAt) : 'Not yet',
+              'Last verified': graph.verifiedAt
+                ? ago(graph.verifiedAt)
+                : graph.isVerifying
+                  ? 'Not yet'
+                  : 'Never: verification is off',
               Groups: kinds.length > 0 && kinds.map(([kind, count]) => `${number(count)} ${kind}`).join(', '),
               'Groups are under': lines(graph.bases),
             }}
