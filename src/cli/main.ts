@@ -16,14 +16,16 @@ const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
   audit: async () => (await import('./audit.ts')).auditCommand(),
 };
 
+const HINT = 'Try --help.';
+
 async function main(): Promise<void> {
   const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
   const { name, description, version } = JSON.parse(manifest) as Record<'name' | 'description' | 'version', string>;
-  const program = new Command(name).description(description).version(version).showHelpAfterError('Try --help.');
+  const program = new Command(name).description(description).version(version).showHelpAfterError(HINT);
   const all = Object.entries(COMMANDS);
   const named = all.filter(([command]) => command === process.argv[2]);
   for (const [, load] of named.length > 0 ? named : all) {
-    program.addCommand((await load()).copyInheritedSettings(program));
+    program.addCommand((await load()).showHelpAfterError(HINT));
   }
   await program.parseAsync();
 }

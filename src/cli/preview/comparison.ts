@@ -1,4 +1,4 @@
-import { membershipSteps, type Step } from '../../groups/explain.ts';
+import { isNesting, membershipSteps, type Step } from '../../groups/explain.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { Vertex } from '../../groups/graph/vertex.ts';
 import type { DnKey } from '../../ldap/dn.ts';
@@ -58,10 +58,9 @@ export function differencesOf(sides: Sides): GroupDifference[] {
           member,
         );
       } else if (!before.byEntry.has(member) && !before.byGroup.has(member)) {
-        gained
-          .set(member, gained.get(member) ?? [])
-          .get(member)
-          ?.push(group);
+        const groups = gained.get(member);
+        if (groups) groups.push(group);
+        else gained.set(member, [group]);
       }
     }
   }
@@ -73,16 +72,16 @@ export function differencesOf(sides: Sides): GroupDifference[] {
     );
     for (const group of groups) {
       const step = nearest.get(graph.vertexAt(spellings.keys[group])?.dn ?? '');
-      record(group, 'gains', whyGained(step, dnOf(member)), member);
+      record(group, 'gains', whyGained(step), member);
     }
   }
   return [...differences.values()].sort((a, b) => a.dn.localeCompare(b.dn, 'en'));
 }
 
-function whyGained(step: Step | undefined, member: string): string {
+function whyGained(step: Step | undefined): string {
   if (!step) return 'the group changed while the preview ran';
   if (step.via === 'target') return `in ${step.from}, which this group mirrors`;
-  if (step.from !== member) return `in ${step.from}, which this group nests`;
+  if (isNesting(step)) return `in ${step.from}, which this group nests`;
   return step.via === 'member' ? 'a stored member, which the directory does not show to this account' : reasonOf(step);
 }
 
