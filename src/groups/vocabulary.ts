@@ -121,8 +121,3 @@ function attributesOf(rules: readonly ClassRule[]): string[] {
 function filterOf(rules: readonly ClassRule[]): Filter {
   return or([...new Set(rules.map(({ objectClass }) => objectClass))].map((name) => equality('objectClass', name)));
 }
-
-export function memberAttributeOf(description: string, schema: Schema): MemberAttribute | undefined {
-  const name = schema.canonicalName(description);
-  return MEMBER_ATTRIBUTES.find((attribute) => attribute.toLowerCase() === name);
-}

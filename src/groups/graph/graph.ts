@@ -169,9 +169,8 @@ export class GroupGraph implements GroupLookup {
     return vertex.urls.filter((url) => !selfDependent.has(url));
   }
 
-  membershipsOf(dnId: DnId): Memberships & { satisfies(url: MemberUrl): boolean } {
-    const satisfies = (url: MemberUrl): boolean => this.edgesFrom(dnId).some((edge) => edge.url === url);
-    return Object.assign(this.#analyse().walkUp(dnId), { satisfies });
+  membershipsOf(dnId: DnId): Memberships {
+    return this.#analyse().walkUp(dnId);
   }
 
   /** Quicker than finding all the entry's groups. */
@@ -186,10 +185,6 @@ export class GroupGraph implements GroupLookup {
     return this.isComplete(vertex) ? 'no' : 'unknown';
   }
 
-  contains(vertex: Vertex, dnId: DnId): boolean {
-    return this.membership(vertex, dnId) === 'yes';
-  }
-
   holdsItself(vertex: Vertex, dnId: DnId): boolean {
     const { listed, nested, outside } = this.topology;
     const groups = new Set([vertex.dnId]);
@@ -199,7 +194,7 @@ export class GroupGraph implements GroupLookup {
 
   /** The known members. Stored DNs count whether or not they have an entry. */
   membersOf(vertex: Vertex, depth: Depth): DnId[] {
-    return this.walkDown([vertex], depth).candidates();
+    return this.walkDown([vertex], depth).members();
   }
 
   walkDown(tops: readonly Vertex[], depth: Depth): DownwardWalk {

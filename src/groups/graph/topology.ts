@@ -8,8 +8,6 @@ import { Relation } from './relation.ts';
 import { ValueLinks } from './value-links.ts';
 import type { Draft, Vertex } from './vertex.ts';
 
-export { plainSearchOf, searchesOf };
-
 /** What the graph keeps of an entry: none of its values, only what follows from them. */
 export interface EntryFacts {
   readonly dnId: DnId;

@@ -6,8 +6,6 @@ import type { MemberUrl } from '../urls/member-url.ts';
 import { Attributes, type MemberAttribute } from '../vocabulary.ts';
 import type { DnId } from './dn-table.ts';
 
-export { draftOf } from '../loading/draft.ts';
-
 /** A group as the graph holds it. Each reading of its entry makes a new one; hold its `dnId` across changes. */
 export interface Vertex {
   readonly dnId: DnId;

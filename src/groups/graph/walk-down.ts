@@ -68,8 +68,12 @@ export class DownwardWalk {
     return this.#combined.length > 0 ? count + this.#possibleSources().countIn(this.#topology) : count;
   }
 
-  /** Every known member, each once. */
   candidates(): DnId[] {
+    return this.members();
+  }
+
+  /** Every known member, each once. */
+  members(): DnId[] {
     const certain = this.#certain.entriesIn(this.#topology);
     if (this.#combined.length === 0) return certain;
     const urls = this.#analysis.urlsNeededFor(this.#tops.map(({ dnId }) => dnId));
