@@ -1,7 +1,9 @@
+import { existsSync } from 'node:fs';
 import { Command } from 'commander';
 import { createLogger } from '../admin/logger.ts';
 import { loadSettings } from '../config/load.ts';
 import { type Finding, ReferenceAudit } from '../integrity/audit.ts';
+import { type FoundJournal, findJournals } from '../integrity/journal/journal-finder.ts';
 import { Rules } from '../integrity/rules.ts';
 import { AUDIT_FORMATS, type AuditFormat, formatAudit } from './audit-report.ts';
 import { withDirectory } from './directory.ts';
@@ -15,9 +17,10 @@ interface Options extends ConfigOptions {
 
 export function auditCommand(): Command {
   return new Command('audit')
-    .summary('find dangling references, cycles, bad URLs and bad targets')
+    .summary('find dangling references, cycles and incomplete groups')
     .description(
-      'Finds dangling references, cycles, bad URLs and bad targets. Exits with 1 if any finding is left.\n' +
+      'Finds dangling references, cycles, bad URLs, bad targets and incomplete groups.\n' +
+        'Exits with 1 if any finding is left.\n' +
         'It checks referential-integrity.attribute-type under base-dn, whether or not integrity is enabled.',
     )
     .addOption(configOption())
@@ -33,8 +36,10 @@ async function audit({ config, format, fix = false }: Options): Promise<void> {
     const graph = directory.graph();
     const service = await directory.upstream.service();
     const rules = new Rules(settings.referentialIntegrity, settings.groups, service.capabilities);
+    const journals = (): Promise<FoundJournal[]> => findJournals(settings.referentialIntegrity, settings.upstream.url);
     const scan = new ReferenceAudit(service, rules, {
       fix,
+      journals,
       log: createLogger({ ...settings.log, level: 'info' }, 2),
       isKnown: (key) => graph.hasEntry(key),
     });
@@ -45,7 +50,15 @@ async function audit({ config, format, fix = false }: Options): Promise<void> {
     await scan.run().finally(() => progress.clear());
     const findings: Finding[] = [...scan.findings, ...graph.findings()];
     const { entries, references, repairs } = scan;
-    process.stdout.write(formatAudit({ entries, references, findings, repairs }, format));
+    const report = { entries, references, findings, repairs };
+    // The journals matter only where something could be removed.
+    const read = fix || scan.findings.length > 0 ? await journals() : [];
+    const present = read.filter(({ path }) => existsSync(path));
+    const shown = (present.length > 0 ? present : read.slice(0, 1)).map((each) => ({
+      ...each,
+      exists: present.length > 0,
+    }));
+    process.stdout.write(formatAudit({ ...report, journals: shown }, format));
     if (findings.some((finding) => !finding.fixed)) process.exitCode = 1;
   });
 }

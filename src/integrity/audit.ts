@@ -9,6 +9,7 @@ import { type Edit, findEdits, planSteps } from './clean-up/edits.ts';
 import { logEdits, MendError, Mender } from './clean-up/mender.ts';
 import { allReferrers } from './clean-up/referrers.ts';
 import { peekJournal } from './journal/journal.ts';
+import type { FoundJournal } from './journal/journal-finder.ts';
 import { namesNothing } from './lookups.ts';
 import type { Rules } from './rules.ts';
 import { uidKeysOf } from './uids.ts';
@@ -22,12 +23,16 @@ export interface Finding {
   readonly attribute?: string | undefined;
   readonly value?: string | undefined;
   readonly message: string;
+  /** What an operator can do about it. */
+  readonly fix?: string | undefined;
   readonly fixed?: boolean | undefined;
 }
 
 export interface AuditOptions {
   readonly fix: boolean;
   readonly log: Logger;
+  /** The journals that may hold pending clean-up. It is asked each time, since a proxy may start meanwhile. */
+  journals(): Promise<readonly FoundJournal[]>;
   /** Saves asking the directory about entries that are known to exist. */
   isKnown(key: DnKey): boolean;
 }
@@ -62,11 +67,8 @@ export class ReferenceAudit {
   async #examine(entry: Entry, attributes: readonly string[]): Promise<void> {
     const missing = await this.#missingNamesIn(entry);
     if (missing.size === 0) return;
-    // Read last: a rename is in the journal before it vacates a DN, and stays there until its references are rewritten.
-    const { schema, options } = this.#rules;
-    const pending = (await peekJournal(options.logFile)).flatMap(({ dn, uids }) =>
-      [schema.dnKey(dn) ?? [], uidKeysOf(uids)].flat(),
-    );
+    // Read last: a rename is in the journal before it frees a DN, and stays there until its references are rewritten.
+    const pending = await this.#pendingNames();
     const isPending = (key: DnKey | undefined): boolean => !!key && pending.some((base) => isWithin(key, base));
     const awaited: Redirect = ({ dn, key }) => (missing.has(dn) && isPending(key) ? GONE : undefined);
     const dangling: Redirect = ({ dn, key }) => (missing.has(dn) && !isPending(key) ? GONE : undefined);
@@ -85,6 +87,18 @@ export class ReferenceAudit {
     for (const step of await planSteps(this.#rules, entry, left)) {
       this.repairs.push(formatModify(entry.dn, step.modifications));
     }
+  }
+
+  /** The old and the new name both count: a lagging server may have the rewritten value before the renamed entry. */
+  async #pendingNames(): Promise<DnKey[]> {
+    const { schema } = this.#rules;
+    const journals = await this.#options.journals();
+    const intents = await Promise.all(journals.map(({ path, isInUse }) => peekJournal(path, isInUse)));
+    return intents
+      .flat()
+      .flatMap(({ dn, newDn = dn, uids }) =>
+        [schema.dnKey(dn) ?? [], schema.dnKey(newDn) ?? [], uidKeysOf(uids)].flat(),
+      );
   }
 
   async #missingNamesIn(entry: Entry): Promise<Set<string>> {

@@ -13,6 +13,7 @@ import { ClientView } from './client-view.ts';
 import { Context, type IntegrityParts } from './context.ts';
 import { DnLocks } from './dn-locks.ts';
 import { Journal } from './journal/journal.ts';
+import { announceJournal } from './journal/journal-finder.ts';
 import { MaintainedWrite } from './steps/maintained-write.ts';
 
 export interface IntegrityStatus {
@@ -38,6 +39,7 @@ interface Opened {
   readonly pending: PendingCleanUps;
   readonly rechecks: Rechecks;
   readonly externalRepair: ExternalRepair;
+  stopAnnouncing(): void;
 }
 
 /** Referential integrity: checks the references that writes store, and maintains them across deletes and renames. */
@@ -115,11 +117,19 @@ export class Integrity {
   async #openJournal(): Promise<void> {
     const context = this.#context;
     const journal = await Journal.open(context.options.logFile, context.log);
+    const stopAnnouncing = await announceJournal(context.options.logFile, context.upstream.options.url);
     try {
       const pending = new PendingCleanUps(context, journal);
       const rechecks = new Rechecks(context, pending);
-      this.#opened = { journal, pending, rechecks, externalRepair: new ExternalRepair(context, pending) };
+      this.#opened = {
+        journal,
+        pending,
+        rechecks,
+        externalRepair: new ExternalRepair(context, pending),
+        stopAnnouncing,
+      };
     } catch (error) {
+      stopAnnouncing();
       await journal.close();
       throw error;
     }
@@ -130,7 +140,7 @@ export class Integrity {
   async #shutDown(deadline: number): Promise<void> {
     await this.#opening?.catch(() => undefined);
     if (!this.#opened) return;
-    const { journal, pending, rechecks } = this.#opened;
+    const { journal, pending, rechecks, stopAnnouncing } = this.#opened;
     const writes = Promise.all([...this.#writes].map(({ ended }) => ended));
     await settlesBy(
       deadline,
@@ -138,6 +148,7 @@ export class Integrity {
     );
     pending.stop();
     rechecks.stop();
+    stopAnnouncing();
     await journal.close();
     const { records } = this.status();
     if (records > 0) this.#context.log.warn({ records }, 'clean-up is left in the journal for the next start');

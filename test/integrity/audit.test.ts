@@ -56,6 +56,8 @@ test('text and JSON list every kind of finding, and change nothing', async () =>
   expect(text.code).toBe(1);
   expect(text.stdout).toContain(`dangling: ${group('lost')}: member "${GHOST}": names no entry\n`);
   expect(text.stdout).toContain('8 findings.');
+  expect(text.stdout).toContain(`There is no journal at ${site.journal}`);
+  expect(text.stdout).toContain('incomplete');
 
   const json = await audit(site, ['--format', 'json']);
   expect(json.code).toBe(1);
@@ -111,6 +113,18 @@ test('--fix beside a running proxy spares the references that its journal will r
   expect(await audit(site, ['--fix'])).toMatchObject({ code: 1, stdout: expect.stringContaining(`pending: ${STAFF}`) });
   await proxy.close();
   expect(await site.stored(STAFF)).toEqual([person('anne'), BOB]);
+});
+
+test('--fix finds the journal of a running proxy whose environment gave it another path, and names it', async () => {
+  const site = await Site.withSlapd(COMPANY + names(group('lost'), GHOST, BOB));
+  const { client, proxy } = await site.startProxy(DEFERRED);
+  await client.modifyDN(ANN, 'cn=anne');
+  const { stdout } = await audit(site, ['--fix'], { 'log-file': undefined }, {});
+  expect(stdout).toContain(`pending: ${STAFF}`);
+  expect(stdout).toContain(`Read the journal ${site.journal}, which a running proxy uses.`);
+  await proxy.close();
+  expect(await site.stored(STAFF)).toEqual([person('anne'), BOB]);
+  expect(await site.stored(group('lost'))).toEqual([BOB]);
 });
 
 test('attribute-type and base-dn say what is checked', async () => {

@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Client } from 'ldapts';
 import { onTestFinished } from 'vitest';
@@ -78,6 +78,10 @@ export class Site {
     return peekJournal(this.journal);
   }
 
+  journalText() {
+    return readFileSync(this.journal, 'utf8');
+  }
+
   async settled() {
     await eventually(async () => (await this.pending()).length === 0);
   }
@@ -98,8 +102,8 @@ export class Site {
   }
 
   /** As `startProxy`, in a process of its own. */
-  async spawnProxy(integrity?: IntegritySettings) {
-    const proxy = await spawnProxy(this.directory, this.settings(integrity));
+  async spawnProxy(integrity?: IntegritySettings, sections?: Sections) {
+    const proxy = await spawnProxy(this.directory, this.settings(integrity, sections));
     onTestFinished(() => proxy.close());
     return { proxy, client: await this.connect(proxy.url) };
   }
@@ -124,8 +128,13 @@ export const logOf = (proxy: { logs: unknown[] }) => proxy.logs.map((line) => JS
 export const sorted = (...values: string[]) => values.sort();
 
 /** Runs `audit` from dist/ with these settings. */
-export function audit(site: Site, args: string[] = [], integrity?: IntegritySettings) {
-  const settings = settingsFor(site.directory, site.settings(integrity, { upstream: { url: site.directory.url } }));
+export function audit(
+  site: Site,
+  args: string[] = [],
+  integrity?: IntegritySettings,
+  sections: Sections = { upstream: { url: site.directory.url } },
+) {
+  const settings = settingsFor(site.directory, site.settings(integrity, sections));
   const file = join(site.folder, 'audit.yaml');
   writeFileSync(file, JSON.stringify(settings));
   return run(process.execPath, [CLI, 'audit', '--config', file, ...args]);

@@ -51,6 +51,7 @@ export class TaskRunner {
       const service = await this.#context.upstream.service();
       const cleanUps = await cleanUpsFor(service, await this.#context.rules(), task);
       if (cleanUps && task.intent.server === service.url) task.shownBy = service.url;
+      this.#context.log.debug({ dn: task.intent.dn, isShown: cleanUps !== undefined }, 'clean-up is left for later');
     } catch {
       // The clean-up itself will meet the same failure, and report it.
     }

@@ -137,12 +137,12 @@ export class Journal {
   }
 }
 
-/** The open intents of a journal that another process may be using. None if there is no such file. */
-export async function peekJournal(path: string): Promise<Intent[]> {
+/** The open intents of a journal that another process may be using. None if a file that need not exist does not. */
+export async function peekJournal(path: string, mustExist = false): Promise<Intent[]> {
   try {
     return [...parseJournal(await readFile(path)).open.values()].map(({ intent }) => intent);
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return [];
+    if ((error as NodeJS.ErrnoException).code === 'ENOENT' && !mustExist) return [];
     throw unusable(path, error);
   }
 }
