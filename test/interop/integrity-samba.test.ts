@@ -81,3 +81,17 @@ test('an entry may be named by its GUID', async () => {
   await client.del(name);
   expect(await stored(bob, 'seeAlso')).toEqual([]);
 });
+
+test('a SID from another domain passes check-references, and a missing one of this domain does not', async () => {
+  const { site, team, stored, start } = await fixture(directory, DIALECT);
+  const local = team.replace('team', 'local');
+  await site.add(ldif(local, { objectClass: 'group', groupType: '-2147483644' }));
+  const { client } = await start(CHECKED);
+  await client.modify(local, change('add', 'member', '<SID=S-1-5-21-1-2-3-1105>'));
+  expect(await stored(local)).toEqual([expect.stringContaining('cn=s-1-5-21-1-2-3-1105,cn=foreignsecurityprincipals')]);
+
+  const options = { scope: 'base', attributes: ['objectSid'], explicitBufferAttributes: ['objectSid'] } as const;
+  const sid = (await site.direct.search(team, options)).searchEntries[0].objectSid as Buffer;
+  sid.writeUInt32LE(999_999, sid.length - 4);
+  expect(await resultOf(client.modify(local, change('add', 'member', `<SID=${sid.toString('hex')}>`)))).toBe(19);
+});

@@ -57,6 +57,16 @@ describe('a delete', () => {
     expect(await site.stored(group('both'), 'uniqueMember')).toEqual([BOB]);
   });
 
+  test('removes a URL that selects just that entry, so a newcomer is not selected', async () => {
+    const kept = [`ldap:///${BOB}??base`, `ldap:///${PEOPLE}??one?(cn=cat)`];
+    const admins = dynamic(group('admins'), `ldap:///${ANN}??base`, `ldap://host/${ANN.toUpperCase()}`, ...kept);
+    const { site, client } = await start(COMPANY + admins);
+    await client.del(ANN);
+    await client.add(ANN, PERSON);
+    expect(await site.stored(group('admins'), 'memberURL')).toEqual(kept);
+    expect(await valuesOf(client, ANN, 'isMemberOf')).toEqual([]);
+  });
+
   test("of a virtual group's target gets 19, until that group is gone", async () => {
     const { site, client } = await start(COMPANY + virtual(group('mirror'), STAFF) + names(group('all'), STAFF, CAT));
     await expect(client.del(STAFF)).rejects.toMatchObject({ code: 19, message: expect.stringMatching(/target/) });
@@ -140,6 +150,25 @@ describe('a rename', () => {
     expect(await valuesOf(client, group('engineers'), 'member')).toEqual([person('dan', dev)]);
     expect(await valuesOf(client, group('others'), 'member')).toEqual([CAT]);
   });
+});
+
+test('the attributes of groups.kinds are maintained as member and memberURL are', async () => {
+  const [role, links] = [group('role'), group('links')];
+  const site = await Site.withSlapd(
+    COMPANY +
+      ldif(role, { objectClass: 'organizationalRole', roleOccupant: [ANN, BOB] }) +
+      ldif(links, { objectClass: ['device', 'labeledURIObject'], labeledURI: [`ldap:///${ANN}`, `ldap:///${BOB}`] }),
+  );
+  const kinds = [
+    { 'object-class': 'organizationalRole', 'member-attribute': 'roleOccupant' },
+    { 'object-class': 'labeledURIObject', 'url-attribute': 'labeledURI' },
+  ];
+  const { client } = await site.startProxy({ 'attribute-type': 'roleOccupant' }, { groups: { kinds } });
+  await client.modifyDN(ANN, 'cn=anne');
+  await client.del(BOB);
+  expect(await site.stored(role, 'roleOccupant')).toEqual([ANNE]);
+  expect(await site.stored(links, 'labeledURI')).toEqual([expect.stringContaining(ANNE)]);
+  expect(await valuesOf(client, ANNE, 'isMemberOf')).toEqual([links, role]);
 });
 
 test('a failed write changes nothing', async () => {

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { change, resultOf } from '../../support/client.ts';
+import { change, resultOf, valuesOf } from '../../support/client.ts';
 import { eventually } from '../../support/wait.ts';
 import { ANN, BOB, CAT, COMPANY, group, names, PERSON, people, person, STAFF, unit, units } from '../entries.ts';
-import { CHECKED, DEFERRED, sorted, start } from '../site.ts';
+import { CHECKED, DEFERRED, logOf, Site, sorted, start } from '../site.ts';
 
 describe.each([
   ['foreground', {}],
@@ -73,6 +73,37 @@ test('a replace with a list that was read before the clean-up does not undo it',
   await client.modify(STAFF, change('replace', 'member', ANN, BOB, CAT));
   await proxy.close();
   expect(await site.stored(STAFF)).toEqual([CAT, person('rob')]);
+});
+
+describe('a member can be removed by the DN that was read', () => {
+  test('while its rewrite is pending', async () => {
+    const { site, client, proxy } = await start(COMPANY + names(group('all'), ANN, BOB, CAT), DEFERRED);
+    await client.modifyDN(ANN, 'cn=anne');
+    await client.del(BOB);
+    await client.modify(STAFF, [change('add', 'member', CAT), change('delete', 'member', ANN, BOB)]);
+    expect(await valuesOf(client, person('anne'), 'isMemberOf')).toEqual([group('all')]);
+    await proxy.close();
+    expect(await site.stored(STAFF)).toEqual([CAT]);
+    expect(await site.stored(group('all'))).toEqual([person('anne'), CAT]);
+  });
+
+  test('by a client that makes the rewrite itself', async () => {
+    const { site, client } = await start(COMPANY, DEFERRED);
+    await client.modifyDN(ANN, 'cn=anne');
+    await client.modify(STAFF, [change('delete', 'member', ANN), change('add', 'member', person('anne'))]);
+    expect(await site.stored(STAFF)).toEqual([person('anne'), BOB]);
+  });
+});
+
+test('a rename that is undone outside before its clean-up leaves no work behind', async () => {
+  const site = await Site.withSlapd(COMPANY);
+  const { client, proxy } = await site.startProxy(DEFERRED, { log: { level: 'debug' } });
+  await client.modifyDN(ANN, 'cn=anne');
+  await eventually(() => logOf(proxy).includes('clean-up is left for later'));
+  await site.direct.modifyDN(person('anne'), 'cn=ann');
+  await proxy.close();
+  expect(await site.pending()).toEqual([]);
+  expect(await site.stored(STAFF)).toEqual([ANN, BOB]);
 });
 
 test('a group that is renamed in the middle of a clean-up is still cleaned', async () => {
