@@ -1,4 +1,4 @@
-import type { Finding } from '../integrity/audit.ts';
+import type { AuditFinding } from '../integrity/audit.ts';
 import type { FoundJournal } from '../integrity/journal/journal-finder.ts';
 import { counted, jsonText, printable } from './output.ts';
 
@@ -9,7 +9,7 @@ export type AuditFormat = (typeof AUDIT_FORMATS)[number];
 export interface AuditReport {
   readonly entries: number;
   readonly references: number;
-  readonly findings: readonly Finding[];
+  readonly findings: readonly AuditFinding[];
   /** LDIF records. */
   readonly repairs: readonly string[];
   /** Where pending clean-up was looked for. */
@@ -47,7 +47,7 @@ function journalLine({ path, isInUse, exists }: AuditReport['journals'][number])
 }
 
 /** A control character in a value could start an LDIF record or steer a terminal, so none is printed. */
-function lineOf({ kind, dn, attribute, value, message, fix, fixed }: Finding): string {
+function lineOf({ kind, dn, attribute, value, message, fix, fixed }: AuditFinding): string {
   const subject = [attribute, value === undefined ? undefined : `"${value}"`].filter(Boolean).join(' ');
   return printable(
     `${kind}: ${dn}: ${subject && `${subject}: `}${message}${fix ? `; ${fix}` : ''}${fixed ? ' (removed)' : ''}`,

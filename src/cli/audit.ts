@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { Command } from 'commander';
 import { createLogger } from '../admin/logger.ts';
 import { loadSettings } from '../config/load.ts';
-import { type Finding, ReferenceAudit } from '../integrity/audit.ts';
+import { type AuditFinding, ReferenceAudit } from '../integrity/audit.ts';
 import { type FoundJournal, findJournals } from '../integrity/journal/journal-finder.ts';
 import { Rules } from '../integrity/rules.ts';
 import { AUDIT_FORMATS, type AuditFormat, formatAudit } from './audit-report.ts';
@@ -48,7 +48,7 @@ async function audit({ config, format, fix = false }: Options): Promise<void> {
       () => `Checked ${scan.references} references in ${scan.entries} entries; findings: ${scan.findings.length}`,
     );
     await scan.run().finally(() => progress.clear());
-    const findings: Finding[] = [...scan.findings, ...graph.findings()];
+    const findings: AuditFinding[] = [...scan.findings, ...graph.findings()];
     const { entries, references, repairs } = scan;
     const report = { entries, references, findings, repairs };
     // The journals matter only where something could be removed.

@@ -5,19 +5,19 @@ import { type DnKey, isWithin, ROOT_KEY } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import { formatModify } from '../ldap/ldif-format.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
-import { type Edit, findEdits, planSteps } from './clean-up/edits.ts';
-import { logEdits, MendError, Mender } from './clean-up/mender.ts';
+import { type Edit, findEdits, planModifies } from './clean-up/edits.ts';
+import { EditRefused, logEdits, ReferenceEditor } from './clean-up/reference-editor.ts';
 import { allReferrers } from './clean-up/referrers.ts';
 import { peekJournal } from './journal/journal.ts';
 import type { FoundJournal } from './journal/journal-finder.ts';
 import { namesNothing } from './lookups.ts';
 import type { Rules } from './rules.ts';
 import { uidKeysOf } from './uids.ts';
-import { GONE, type Name, type Redirect } from './values.ts';
+import { GONE, type Redirect, type ReferencedName } from './values.ts';
 
 const MAX_CACHED_NAMES = 100_000;
 
-export interface Finding {
+export interface AuditFinding {
   readonly kind: string;
   readonly dn: string;
   readonly attribute?: string | undefined;
@@ -41,8 +41,8 @@ export interface AuditOptions {
 export class ReferenceAudit {
   entries = 0;
   references = 0;
-  readonly findings: Finding[] = [];
-  /** LDIF records that would mend what has not been fixed. */
+  readonly findings: AuditFinding[] = [];
+  /** LDIF records that would repair what has not been fixed. */
   readonly repairs: string[] = [];
   readonly #service: ServiceClient;
   readonly #rules: Rules;
@@ -84,7 +84,7 @@ export class ReferenceAudit {
       this.findings.push({ ...findingOf('dangling', entry, edit, message), fixed });
     }
     const left = edits.filter((edit) => !removed.has(identityOf(edit)));
-    for (const step of await planSteps(this.#rules, entry, left)) {
+    for (const step of await planModifies(this.#rules, entry, left)) {
       this.repairs.push(formatModify(entry.dn, step.modifications));
     }
   }
@@ -102,7 +102,7 @@ export class ReferenceAudit {
   }
 
   async #missingNamesIn(entry: Entry): Promise<Set<string>> {
-    const unknown = new Map<string, Name>();
+    const unknown = new Map<string, ReferencedName>();
     await findEdits(this.#rules, entry, ({ dn, key }) => {
       if (key === ROOT_KEY || key === this.#rules.placeholder) return;
       this.references++;
@@ -119,17 +119,17 @@ export class ReferenceAudit {
 
   async #fix(entry: Entry, attributes: readonly string[], redirect: Redirect): Promise<Fix> {
     const removed = new Set<string>();
-    const mender = new Mender(this.#service, this.#rules, {
-      onMended: (dn, edits) => {
+    const editor = new ReferenceEditor(this.#service, this.#rules, {
+      onEdited: (dn, edits) => {
         logEdits(this.#options.log, dn, edits);
         for (const edit of edits) removed.add(identityOf(edit));
       },
     });
     try {
-      await mender.mend(entry, attributes, { redirect, onlyDangling: true });
+      await editor.edit(entry, attributes, { redirect, onlyDangling: true });
       return { removed, problem: 'changed during the audit; run it again' };
     } catch (error) {
-      if (!(error instanceof MendError)) throw error;
+      if (!(error instanceof EditRefused)) throw error;
       return { removed, problem: error.message };
     }
   }
@@ -147,6 +147,6 @@ function identityOf({ attribute, value }: Edit): string {
   return `${attribute.type}:${value.toString()}`;
 }
 
-function findingOf(kind: string, { dn }: Entry, { attribute, value }: Edit, message: string): Finding {
+function findingOf(kind: string, { dn }: Entry, { attribute, value }: Edit, message: string): AuditFinding {
   return { kind, dn, attribute: attribute.type, value: value.toString(), message };
 }

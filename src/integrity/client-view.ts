@@ -6,7 +6,7 @@ import { LdapError, ResultCode } from '../ldap/result.ts';
 import { authorizationControls, type Control, ControlOid } from '../ldap/wire/controls.ts';
 import { NO_ATTRIBUTES } from '../ldap/wire/requests.ts';
 import { completeRanges } from '../upstream/ranges.ts';
-import type { Sighting } from './lookups.ts';
+import type { FoundEntry } from './lookups.ts';
 import type { Rules } from './rules.ts';
 import { accountsWith, uidsOf } from './uids.ts';
 
@@ -53,7 +53,7 @@ export class ClientView {
    * As `resolve`, but undefined only for a name that this server does not hold or cannot parse. For a hidden entry
    * and a missing one it throws the same `noSuchObject`, made here because directories answer the two differently.
    */
-  async require(dn: string, { schema, capabilities: { uniqueId } }: Rules): Promise<Sighting | undefined> {
+  async require(dn: string, { schema, capabilities: { uniqueId } }: Rules): Promise<FoundEntry | undefined> {
     const attributes = uniqueId ? [uniqueId.attribute] : NO_ATTRIBUTES;
     const request = { baseObject: dn, scope: 'base', filter: ANY_ENTRY, attributes } as const;
     const { entries, result } = await searchEntries(this.#channel, request, this.#controls);

@@ -20,7 +20,7 @@ export interface IntegrityParts {
 }
 
 /** What the parts of referential integrity share. */
-export class Context {
+export class IntegrityContext {
   readonly options: IntegrityOptions;
   readonly upstream: Upstream;
   readonly graph: GraphSource;

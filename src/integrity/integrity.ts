@@ -10,7 +10,7 @@ import { ExternalRepair } from './clean-up/external-repair.ts';
 import { PendingCleanUps } from './clean-up/pending-clean-ups.ts';
 import type { TaskState } from './clean-up/task.ts';
 import { ClientView } from './client-view.ts';
-import { Context, type IntegrityParts } from './context.ts';
+import { IntegrityContext, type IntegrityParts } from './context.ts';
 import { DnLocks } from './dn-locks.ts';
 import { Journal } from './journal/journal.ts';
 import { announceJournal } from './journal/journal-finder.ts';
@@ -44,7 +44,7 @@ interface Opened {
 
 /** Referential integrity: checks the references that writes store, and maintains them across deletes and renames. */
 export class Integrity {
-  readonly #context: Context;
+  readonly #context: IntegrityContext;
   readonly #locks = new DnLocks();
   readonly #writes = new Set<MaintainedWrite>();
   #opening: Promise<void> | undefined;
@@ -52,7 +52,7 @@ export class Integrity {
   #opened: Opened | undefined;
 
   constructor(parts: IntegrityParts) {
-    this.#context = new Context(parts);
+    this.#context = new IntegrityContext(parts);
   }
 
   /** Locks and reads the journal. Recovery goes on in the background. */
@@ -92,10 +92,6 @@ export class Integrity {
     const open = this.#opened?.journal.openIntents() ?? [];
     const oldestSeconds = open[0] ? secondsSince(open[0].intent.time) : 0;
     return { records: open.length, oldestSeconds, repairHalted: this.#opened?.externalRepair.isHalted ?? false };
-  }
-
-  backlog(): IntegrityStatus {
-    return this.status();
   }
 
   /** The oldest, up to the limit. */

@@ -7,32 +7,36 @@ import { NO_ATTRIBUTES } from '../ldap/wire/requests.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
 import type { Rules } from './rules.ts';
 import { isUidKey, uidsHeld } from './uids.ts';
-import type { Name } from './values.ts';
+import type { ReferencedName } from './values.ts';
 
 /** An entry's DN as the directory spells it, and its unique ID if it has one. */
-export interface Sighting {
+export interface FoundEntry {
   readonly dn: string;
   readonly id: string | undefined;
 }
 
-export async function sightAt(service: ServiceClient, dn: string): Promise<Sighting | undefined> {
-  return sighting(service, await service.read(dn, idAttributes(service)));
+export async function findAt(service: ServiceClient, dn: string): Promise<FoundEntry | undefined> {
+  return foundEntry(service, await service.read(dn, idAttributes(service)));
 }
 
-export async function sightById(service: ServiceClient, id: string): Promise<Sighting | undefined> {
-  return sighting(service, await service.findById(id, idAttributes(service)));
+export async function findById(service: ServiceClient, id: string): Promise<FoundEntry | undefined> {
+  return foundEntry(service, await service.findById(id, idAttributes(service)));
 }
 
 function idAttributes({ capabilities: { uniqueId } }: ServiceClient): readonly string[] {
   return uniqueId ? [uniqueId.attribute] : NO_ATTRIBUTES;
 }
 
-function sighting(service: ServiceClient, entry: Entry | undefined): Sighting | undefined {
+function foundEntry(service: ServiceClient, entry: Entry | undefined): FoundEntry | undefined {
   return entry && { dn: entry.dn, id: service.capabilities.uniqueId?.of(entry) };
 }
 
 /** Whether the directory says that there is no such entry. One that it withholds or refers elsewhere may exist. */
-export async function namesNothing(service: ServiceClient, rules: Rules, { dn, key }: Name): Promise<boolean> {
+export async function namesNothing(
+  service: ServiceClient,
+  rules: Rules,
+  { dn, key }: ReferencedName,
+): Promise<boolean> {
   if (isUidKey(key)) return !(await uidsHeld(service, rules, [dn])).has(dn);
   // Samba answers a read of a tombstone with an empty success.
   if (tombstoneName(service.capabilities, dn)) return true;

@@ -6,7 +6,7 @@ import { MEMBER_UID, type Rules } from './rules.ts';
 import { uidKey } from './uids.ts';
 
 /** A DN in a value, or the uid in a `memberUid`. A DN has no key if it is malformed, or in a form of the server's own. */
-export interface Name {
+export interface ReferencedName {
   readonly dn: string;
   readonly key: DnKey | undefined;
 }
@@ -14,26 +14,26 @@ export interface Name {
 export const GONE: unique symbol = Symbol('gone');
 
 /** What a name becomes. With `also` it stays, for another entry that shares it, and the new name is added. */
-export type Target = string | typeof GONE | { readonly also: string };
+export type NewValue = string | typeof GONE | { readonly also: string };
 
 /** Where the entry that a name stood for is now. Undefined leaves the name alone. */
-export type Redirect = (name: Name) => Target | undefined;
+export type Redirect = (name: ReferencedName) => NewValue | undefined;
 
 /** The name in a value that is no URL. `suffix` is the optional UID of a `uniqueMember`. */
-export function nameIn(rules: Rules, type: string, value: string): Name & { readonly suffix: string } {
+export function nameIn(rules: Rules, type: string, value: string): ReferencedName & { readonly suffix: string } {
   if (type === MEMBER_UID) return { dn: value, suffix: '', key: uidKey(value) };
   const { dn, uid } = rules.hasOptionalUid(type) ? splitOptionalUid(value) : { dn: value, uid: '' };
   return { dn, suffix: uid, key: rules.schema.dnKey(dn) };
 }
 
-export function namesIn(rules: Rules, type: string, value: string): Name[] {
-  const names: Name[] = [];
+export function namesIn(rules: Rules, type: string, value: string): ReferencedName[] {
+  const names: ReferencedName[] = [];
   redirectValue(rules, type, value, (name) => void names.push(name));
   return names;
 }
 
 /** What the value becomes, or undefined if it stays. */
-export function redirectValue(rules: Rules, type: string, value: string, redirect: Redirect): Target | undefined {
+export function redirectValue(rules: Rules, type: string, value: string, redirect: Redirect): NewValue | undefined {
   if (rules.urlTypes.has(type)) return redirectUrl(rules, value, redirect);
   const name = nameIn(rules, type, value);
   const to = redirect(name);
@@ -57,10 +57,10 @@ export function groupsNegatedBy(rules: Rules, text: string): string[] {
 }
 
 /** A URL that selects one entry by its DN goes with that entry. Any other is still valid without what it names. */
-function redirectUrl(rules: Rules, text: string, redirect: Redirect): Target | undefined {
+function redirectUrl(rules: Rules, text: string, redirect: Redirect): NewValue | undefined {
   const url = parseUrl(rules, text);
   if (!url) return undefined;
-  const targetOf = (dn: string): Target | undefined => redirect({ dn, key: rules.schema.dnKey(dn) });
+  const targetOf = (dn: string): NewValue | undefined => redirect({ dn, key: rules.schema.dnKey(dn) });
   const base = targetOf(url.name);
   if (base === GONE && url.scope === 'base') return GONE;
   let isChanged = false;

@@ -27,10 +27,11 @@ export function forward(write: IncomingWrite, request: WriteRequest, graphs: Gra
   const tracked = graphs.track(request, controls);
   const extra = tracked.extraControls;
   const pass = (intermediate: Message): void => operation?.pass(intermediate);
-  const sent =
+  const send = async (): Promise<Message> =>
     operation && request === write.request && extra.length === 0
       ? operation.forward(pass)
       : channel.request(encodeWriteRequest(request), [...controls, ...extra], pass);
+  const sent = send();
   return {
     answer: extra.length === 0 ? sent : sent.then((response) => withoutControls(response, extra)),
     updateGraph: async () => tracked.finish(await sent.catch(() => undefined)),

@@ -1,5 +1,4 @@
 import type { Visibility } from '../access/visibility.ts';
-import { BadReference } from '../integrity/checks/reference-check.ts';
 import type { Integrity } from '../integrity/integrity.ts';
 import type { MaintainedWrite } from '../integrity/steps/maintained-write.ts';
 import type { Channel } from '../ldap/channel.ts';
@@ -83,17 +82,21 @@ export class Writes {
     let checked: CheckedWrite;
     let references: MaintainedWrite | undefined;
     try {
+      // Check the request itself.
       checked = await this.#groupChecks.check(request, controls, write);
       references = await integrity?.begin(checked.request, controls, channel);
+      // Lock its DNs, and check what other writes could have changed until then.
       await references?.lock();
       await references?.check();
       await checked.checkGroupsNamed();
+      // Journal a delete or rename.
       await references?.journal();
     } catch (error) {
       references?.unlock();
       throw await this.#refusalOf(write, error);
     }
 
+    // Forward it. Some answers call for one more request, as when a group's last member needs the placeholder.
     let forwarded = forward(write, checked.request, graphs);
     try {
       const answer = (): Promise<Message> => references?.answerTo(forwarded.answer) ?? forwarded.answer;
@@ -105,18 +108,19 @@ export class Writes {
         await answer();
       }
     } finally {
-      // Neither needs the other, and each takes a round trip to the directory.
+      // Clean up and update the graph, also if the answer was lost. Neither needs the other, so they go together.
       await Promise.all([references?.cleanUp(forwarded.answer), forwarded.updateGraph()]);
       references?.unlock();
     }
+
+    // Answer.
     const response = await forwarded.answer;
     return references?.responseFor(response) ?? response;
   }
 
   /** Every refusal comes through here, so that none tells its reason to a client that could not have made the write. */
   async #refusalOf({ request, channel, controls }: Write, error: unknown): Promise<unknown> {
-    // A bad reference was found on the client's own connection, so it tells nothing that the client could not read.
-    if (!(error instanceof LdapError) || error instanceof BadReference) return error;
+    if (!(error instanceof LdapError)) return error;
     const result = await discreetRefusal(error, request, channel, controls, this.#context.model().capabilities);
     return result === error.result ? error : LdapError.from(result);
   }

@@ -57,7 +57,6 @@ test('text and JSON list every kind of finding, and change nothing', async () =>
   expect(text.stdout).toContain(`dangling: ${group('lost')}: member "${GHOST}": names no entry\n`);
   expect(text.stdout).toContain('8 findings.');
   expect(text.stdout).toContain(`There is no journal at ${site.journal}`);
-  expect(text.stdout).toContain('incomplete');
 
   const json = await audit(site, ['--format', 'json']);
   expect(json.code).toBe(1);

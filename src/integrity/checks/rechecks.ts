@@ -4,12 +4,12 @@ import type { Departure } from '../../groups/departure.ts';
 import type { DnKey } from '../../ldap/dn.ts';
 import { messageOf } from '../../ldap/result.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import { reportingMender } from '../clean-up/clean-up.ts';
+import { reportingEditor } from '../clean-up/clean-up.ts';
 import type { PendingCleanUps } from '../clean-up/pending-clean-ups.ts';
 import { type CleanUp, redirectForAll } from '../clean-up/redirects.ts';
 import type { Task } from '../clean-up/task.ts';
-import type { Context } from '../context.ts';
-import { type Sighting, sightAt, sightById } from '../lookups.ts';
+import type { IntegrityContext } from '../context.ts';
+import { type FoundEntry, findAt, findById } from '../lookups.ts';
 
 /** Targets held for another look. Beyond this, a reference that lost a race is left to `audit`. */
 const MAX_DEFERRED = 100_000;
@@ -21,7 +21,7 @@ export interface Recheck {
   readonly dn: string;
   readonly types: readonly string[];
   /** The entries referred to, as they were before the write. */
-  readonly targets: ReadonlyMap<DnKey, Sighting>;
+  readonly targets: ReadonlyMap<DnKey, FoundEntry>;
   /** Open tasks whose clean-up may have passed this entry before the write did. */
   readonly tasks: readonly Task[];
 }
@@ -31,13 +31,13 @@ export interface Recheck {
  * finds the new reference or this look finds the target gone. That holds between proxies too.
  */
 export class Rechecks {
-  readonly #context: Context;
+  readonly #context: IntegrityContext;
   readonly #pending: PendingCleanUps;
   readonly #deferred = new Map<Recheck, NodeJS.Timeout>();
   #load = 0;
   #isStopped = false;
 
-  constructor(context: Context, pending: PendingCleanUps) {
+  constructor(context: IntegrityContext, pending: PendingCleanUps) {
     this.#context = context;
     this.#pending = pending;
   }
@@ -81,7 +81,7 @@ export class Rechecks {
 
   async #attempt(recheck: Recheck): Promise<boolean> {
     try {
-      await this.#mend(recheck);
+      await this.#editLostRaces(recheck);
       return true;
     } catch (error) {
       const reason = messageOf(error);
@@ -91,12 +91,12 @@ export class Rechecks {
     }
   }
 
-  async #mend({ dn, types, targets, tasks }: Recheck): Promise<void> {
+  async #editLostRaces({ dn, types, targets, tasks }: Recheck): Promise<void> {
     // A task that fails stays open, and its next attempt will find these references.
     await this.#pending.tryToFinish(tasks);
     const service = await this.#context.upstream.service();
     const rules = await this.#context.rules();
-    const mender = reportingMender(this.#context, service, rules);
+    const editor = reportingEditor(this.#context, service, rules);
     const attributes = ['objectClass', ...types];
     let cleanUps: CleanUp[] = [
       ...(await departuresOf(service, targets.values())),
@@ -106,18 +106,18 @@ export class Rechecks {
     for (let round = 0; cleanUps.length > 0 && round < MAX_ROUNDS; round++) {
       const entry = await service.read(dn, attributes);
       if (!entry) return;
-      await mender.mend(entry, attributes, { redirect: redirectForAll(rules, cleanUps), onlyDangling: true });
+      await editor.edit(entry, attributes, { redirect: redirectForAll(rules, cleanUps), onlyDangling: true });
       const arrivals = cleanUps.flatMap(({ to, id, isHidden }) => (to === undefined || isHidden ? [] : { dn: to, id }));
       cleanUps = await departuresOf(service, arrivals);
     }
   }
 }
 
-async function departuresOf(service: ServiceClient, entries: Iterable<Sighting>): Promise<Departure[]> {
+async function departuresOf(service: ServiceClient, entries: Iterable<FoundEntry>): Promise<Departure[]> {
   const departures: Departure[] = [];
   await mapBounded([...entries], async ({ dn, id }) => {
-    if (await sightAt(service, dn)) return;
-    const found = id === undefined ? undefined : await sightById(service, id);
+    if (await findAt(service, dn)) return;
+    const found = id === undefined ? undefined : await findById(service, id);
     departures.push({ id, from: dn, to: found?.dn });
   });
   return departures;

@@ -2,10 +2,10 @@ import { forEachYielding } from '../../async/yielding.ts';
 import { type DnKey, ROOT_KEY } from '../../ldap/dn.ts';
 import { type AddRequest, type ModifyRequest, modificationsOf } from '../../ldap/wire/requests.ts';
 import type { Rules } from '../rules.ts';
-import { type Name, namesIn, type Redirect, redirectValue } from '../values.ts';
+import { namesIn, type Redirect, type ReferencedName, redirectValue } from '../values.ts';
 
 /** A DN, or the uid of a `memberUid`, that a write stores. */
-export interface Reference extends Name {
+export interface Reference extends ReferencedName {
   /** The canonical name of its attribute. */
   readonly type: string;
   /** For messages, which do not repeat a DN that may be a hidden entry's. */
@@ -15,13 +15,13 @@ export interface Reference extends Name {
   readonly mayBeKept: boolean;
 }
 
-export interface References {
+export interface NamesInWrite {
   readonly written: readonly Reference[];
   readonly deleted: readonly DnKey[];
 }
 
 /** The empty DN and the placeholder refer to nothing, and are left out. */
-export async function referencesIn(rules: Rules, request: AddRequest | ModifyRequest): Promise<References> {
+export async function referencesIn(rules: Rules, request: AddRequest | ModifyRequest): Promise<NamesInWrite> {
   const written = new Map<string, Map<string, Reference>>();
   const reduced = new Set<string>();
   const deleted: DnKey[] = [];
@@ -36,7 +36,8 @@ export async function referencesIn(rules: Rules, request: AddRequest | ModifyReq
     if (operation !== 'add') reduced.add(type);
     await forEachYielding(attribute.values, (value, index) => {
       const text = value.toString();
-      const identity = (name: Name): string => (text === name.dn ? (name.key ?? text) : `${text}\n${name.dn}`);
+      const identity = (name: ReferencedName): string =>
+        text === name.dn ? (name.key ?? text) : `${text}\n${name.dn}`;
       for (const name of namesIn(rules, type, text)) {
         if (name.key === ROOT_KEY || name.key === rules.placeholder) continue;
         if (operation === 'delete') {
@@ -59,7 +60,7 @@ export async function referencesIn(rules: Rules, request: AddRequest | ModifyReq
   return { written: [...written.values()].flatMap((references) => [...references.values()]), deleted };
 }
 
-export function keysOf(names: readonly Name[]): DnKey[] {
+export function keysOf(names: readonly ReferencedName[]): DnKey[] {
   return names.map(({ key }) => key).filter((key) => key !== undefined);
 }
 

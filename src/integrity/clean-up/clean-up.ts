@@ -3,10 +3,10 @@ import { Slots } from '../../async/slots.ts';
 import type { Entry } from '../../ldap/entry.ts';
 import type { SearchRequest } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import type { Context } from '../context.ts';
+import type { IntegrityContext } from '../context.ts';
 import type { Rules } from '../rules.ts';
-import { logEdits, MendError, Mender, type Mending } from './mender.ts';
 import { type CleanUp, hooksFor, redirectFor } from './redirects.ts';
+import { EditRefused, type EditRule, logEdits, ReferenceEditor } from './reference-editor.ts';
 import {
   allReferrers,
   dynamicGroups,
@@ -20,11 +20,15 @@ const MAX_PASSES = 4;
 /** With several clean-ups at once, this stays below the requests that OpenLDAP lets one connection have pending. */
 const PARALLEL_MODIFIES = 16;
 
-/** A mender whose changes are logged and counted, and reach the graph. */
-export function reportingMender({ graph, log, observer }: Context, service: ServiceClient, rules: Rules): Mender {
-  return new Mender(service, rules, {
+/** An editor whose changes are logged and counted, and reach the graph. */
+export function reportingEditor(
+  { graph, log, observer }: IntegrityContext,
+  service: ServiceClient,
+  rules: Rules,
+): ReferenceEditor {
+  return new ReferenceEditor(service, rules, {
     graph,
-    onMended(dn, edits) {
+    onEdited(dn, edits) {
       logEdits(log, dn, edits);
       const removed = edits.filter((edit) => edit.replacement === undefined).length;
       observer?.referencesRemoved(removed);
@@ -37,19 +41,19 @@ export function reportingMender({ graph, log, observer }: Context, service: Serv
  * Removes or rewrites every reference. A search can miss a referring entry that moves while it runs, so the searches
  * are repeated if `renameCount` has changed meanwhile.
  */
-export async function mendReferences(
-  context: Context,
+export async function cleanUpReferences(
+  context: IntegrityContext,
   service: ServiceClient,
   rules: Rules,
   cleanUp: CleanUp,
   renameCount: () => number,
 ): Promise<void> {
-  const mending = { redirect: redirectFor(rules, cleanUp), onlyDangling: cleanUp.onlyDangling ?? false };
+  const rule = { redirect: redirectFor(rules, cleanUp), onlyDangling: cleanUp.onlyDangling ?? false };
   const searches = searchesFor(rules, cleanUp);
-  const mender = reportingMender(context, service, rules);
+  const editor = reportingEditor(context, service, rules);
   for (let pass = 1; ; pass++) {
     const renames = renameCount();
-    const isComplete = await mendAll(service, mender, searches, mending);
+    const isComplete = await editAll(service, editor, searches, rule);
     if (isComplete && (renames === renameCount() || pass === MAX_PASSES)) return;
     if (pass === MAX_PASSES) throw new Error('referring entries kept moving');
   }
@@ -68,21 +72,21 @@ function searchesFor(rules: Rules, cleanUp: CleanUp): SearchRequest[] {
   ];
 }
 
-/** One entry's refusal does not stop work on the others. False if an entry moved away before it was mended. */
-async function mendAll(
+/** One entry's refusal does not stop work on the others. False if an entry moved away before it was edited. */
+async function editAll(
   service: ServiceClient,
-  mender: Mender,
+  editor: ReferenceEditor,
   searches: readonly SearchRequest[],
-  mending: Mending,
+  rule: EditRule,
 ): Promise<boolean> {
   const slots = new Slots(PARALLEL_MODIFIES);
   const failures: unknown[] = [];
   let isComplete = true;
-  const mend = async (entry: Entry, attributes: readonly string[]): Promise<void> => {
+  const edit = async (entry: Entry, attributes: readonly string[]): Promise<void> => {
     try {
-      if (!(await mender.mend(entry, attributes, mending))) isComplete = false;
+      if (!(await editor.edit(entry, attributes, rule))) isComplete = false;
     } catch (error) {
-      if (failures.length === 0 || !(error instanceof MendError)) failures.unshift(error);
+      if (failures.length === 0 || !(error instanceof EditRefused)) failures.unshift(error);
     } finally {
       slots.release();
     }
@@ -90,9 +94,9 @@ async function mendAll(
   await mapBounded(searches, (search) =>
     service
       .search(search, async (entry) => {
-        if (failures.length > 0 && !(failures[0] instanceof MendError)) throw failures[0];
+        if (failures.length > 0 && !(failures[0] instanceof EditRefused)) throw failures[0];
         await slots.take();
-        void mend(entry, search.attributes);
+        void edit(entry, search.attributes);
       })
       .catch((error: unknown) => failures.unshift(error)),
   );

@@ -3,7 +3,7 @@ import { type Attribute, attribute, type Entry } from '../../ldap/entry.ts';
 import type { Modification } from '../../ldap/wire/requests.ts';
 import { tombstoneName } from '../lookups.ts';
 import type { Rules } from '../rules.ts';
-import { GONE, type Name, nameIn, type Redirect, redirectValue } from '../values.ts';
+import { GONE, nameIn, type Redirect, type ReferencedName, redirectValue } from '../values.ts';
 
 /** Keeps a request well below the 2 MB that 389 Directory Server accepts by default. */
 const EDITS_PER_MODIFY = 4000;
@@ -17,18 +17,18 @@ export interface Edit {
   /** The value stays beside its replacement, since it names another entry too. */
   readonly isKept: boolean;
   /** The names in the value that call for the edit. */
-  readonly causes: readonly Name[];
+  readonly causes: readonly ReferencedName[];
 }
 
 /** What one modify request does. */
-export interface Step {
+export interface PlannedModify {
   readonly edits: readonly Edit[];
   readonly modifications: readonly Modification[];
 }
 
 export async function findEdits(rules: Rules, entry: Entry, redirect: Redirect): Promise<Edit[]> {
   const edits: Edit[] = [];
-  let causes: Name[] = [];
+  let causes: ReferencedName[] = [];
   const noting: Redirect = (name) => {
     const to = redirect(name);
     if (to !== undefined) causes.push(name);
@@ -53,7 +53,12 @@ export async function findEdits(rules: Rules, entry: Entry, redirect: Redirect):
  * The modifies that make the edits, value by value, so that concurrent changes to the same list are kept.
  * `entry` must hold its object classes. `mustHold` overrules the schema on whether an attribute may become empty.
  */
-export async function planSteps(rules: Rules, entry: Entry, edits: readonly Edit[], mustHold = false): Promise<Step[]> {
+export async function planModifies(
+  rules: Rules,
+  entry: Entry,
+  edits: readonly Edit[],
+  mustHold = false,
+): Promise<PlannedModify[]> {
   const byAttribute = new Map<Attribute, Edit[]>();
   for (const edit of edits) {
     const known = byAttribute.get(edit.attribute);

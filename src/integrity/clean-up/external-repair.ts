@@ -1,7 +1,7 @@
 import type { Departure } from '../../groups/departure.ts';
 import { isWithin } from '../../ldap/dn.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
-import type { Context } from '../context.ts';
+import type { IntegrityContext } from '../context.ts';
 import type { PendingCleanUps } from './pending-clean-ups.ts';
 import type { Task } from './task.ts';
 
@@ -13,11 +13,11 @@ const SETTLING_TIME = 2000;
 /** Cleans up after deletes and renames that bypassed the proxy, unless there are suspiciously many. */
 export class ExternalRepair {
   isHalted = false;
-  readonly #context: Context;
+  readonly #context: IntegrityContext;
   readonly #pending: PendingCleanUps;
   #recent: { readonly time: number; readonly task: Task }[] = [];
 
-  constructor(context: Context, pending: PendingCleanUps) {
+  constructor(context: IntegrityContext, pending: PendingCleanUps) {
     this.#context = context;
     this.#pending = pending;
   }

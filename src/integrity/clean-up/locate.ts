@@ -2,7 +2,7 @@ import { parentDn } from '../../ldap/dn.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
 import type { Intent, UidChange } from '../journal/journal-format.ts';
-import { hasSubordinates, type Sighting, sightAt, sightById } from '../lookups.ts';
+import { type FoundEntry, findAt, findById, hasSubordinates } from '../lookups.ts';
 import type { Rules } from '../rules.ts';
 import { uidsHeld, uidsOf } from '../uids.ts';
 import type { CleanUp } from './redirects.ts';
@@ -14,7 +14,7 @@ interface Place {
   readonly isHidden?: boolean;
 }
 
-/** Asks the directory what became of the task's entry, and says what to mend. Undefined if it shows no change. */
+/** Asks the directory what became of the task's entry, and says what to clean up. Undefined if it shows no change. */
 export async function cleanUpsFor(service: ServiceClient, rules: Rules, task: Task): Promise<CleanUp[] | undefined> {
   const { intent, isConfirmed } = task;
   const { id, dn: from, newDn } = intent;
@@ -49,8 +49,8 @@ export function isAsIntended(schema: Schema, { newDn }: Intent, to: string | und
 async function locate(service: ServiceClient, intent: Intent, isConfirmed: boolean): Promise<Place> {
   const { dn, id, newDn } = intent;
   const [here, there] = await Promise.all([
-    sightAt(service, dn),
-    newDn === undefined || newDn === dn ? undefined : sightAt(service, newDn),
+    findAt(service, dn),
+    newDn === undefined || newDn === dn ? undefined : findAt(service, newDn),
   ]);
   if (id === undefined || [here, there].some((each) => each && !each.id))
     return locateByName(intent, isConfirmed, here, there);
@@ -59,7 +59,7 @@ async function locate(service: ServiceClient, intent: Intent, isConfirmed: boole
   const isOwnConfirmed = isConfirmed && intent.origin === 'request';
   // The search by ID may have no index, and the directory has said what it did.
   if (isOwnConfirmed && newDn === undefined) return { dn: undefined };
-  const found = await sightById(service, id);
+  const found = await findById(service, id);
   if (found) return { dn: found.dn };
 
   // An entry that the service account cannot find may only be hidden from it.
@@ -70,8 +70,8 @@ async function locate(service: ServiceClient, intent: Intent, isConfirmed: boole
     : { dn: undefined };
 }
 
-/** Without an ID, only the directory's answer or a vacated DN shows that something happened. */
-function locateByName(intent: Intent, isConfirmed: boolean, here?: Sighting, there?: Sighting): Place {
+/** Without an ID, only the directory's answer or a DN that is free shows that something happened. */
+function locateByName(intent: Intent, isConfirmed: boolean, here?: FoundEntry, there?: FoundEntry): Place {
   const { dn, newDn } = intent;
   if (!isConfirmed && (here || (intent.hidden && !there))) return { dn: here?.dn ?? dn };
   if (there || newDn === undefined) return { dn: there?.dn };

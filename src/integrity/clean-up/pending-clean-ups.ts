@@ -5,7 +5,7 @@ import { backOff, settlesBy } from '../../async/timers.ts';
 import { type DnKey, isWithin } from '../../ldap/dn.ts';
 import { busy, messageOf } from '../../ldap/result.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
-import type { Context } from '../context.ts';
+import type { IntegrityContext } from '../context.ts';
 import { DnIndex } from '../dn-index.ts';
 import type { Journal } from '../journal/journal.ts';
 import type { Intent } from '../journal/journal-format.ts';
@@ -38,7 +38,7 @@ interface Schedule {
 
 /** The deletes and renames that are not finished with, and when to work on each. */
 export class PendingCleanUps {
-  readonly #context: Context;
+  readonly #context: IntegrityContext;
   readonly #journal: Journal;
   readonly #runner: TaskRunner;
   readonly #schedules = new Map<Task, Schedule>();
@@ -49,7 +49,7 @@ export class PendingCleanUps {
   #isStopped = false;
 
   /** Takes up what the journal holds. */
-  constructor(context: Context, journal: Journal) {
+  constructor(context: IntegrityContext, journal: Journal) {
     this.#context = context;
     this.#journal = journal;
     this.#runner = new TaskRunner(context, journal);
@@ -131,7 +131,7 @@ export class PendingCleanUps {
    */
   async finishBeforeWrite(tasks: readonly Task[], taken: readonly DnKey[], deadline: number): Promise<void> {
     if (tasks.length === 0) return;
-    const isNeeded = ({ vacated }: Task): boolean => vacated.some((old) => taken.some((name) => isWithin(old, name)));
+    const isNeeded = ({ oldNames }: Task): boolean => oldNames.some((old) => taken.some((name) => isWithin(old, name)));
     const finishing = mapBounded(tasks, async (task) => {
       await this.#finish(task, isNeeded(task) ? deadline : 0);
       return task.state !== 'lagging' || !isNeeded(task);

@@ -6,9 +6,9 @@ import type { UidChange } from '../journal/journal-format.ts';
 import { tombstoneName } from '../lookups.ts';
 import type { Rules } from '../rules.ts';
 import { isUidKey, uidKey } from '../uids.ts';
-import { GONE, type Redirect, redirectValue, type Target } from '../values.ts';
+import { GONE, type NewValue, type Redirect, redirectValue } from '../values.ts';
 
-/** A departure whose references are to be mended. */
+/** A departure whose references are to be cleaned up. */
 export interface CleanUp extends Departure {
   readonly subtree?: boolean;
   readonly uids?: UidChange | undefined;
@@ -58,7 +58,9 @@ export function redirectForAll(rules: Rules, cleanUps: readonly CleanUp[]): Redi
 
 /** Lets the graph show groups as the clean-up will leave them. `rulesNow` is undefined while the directory is unknown. */
 export function plannedCleanUp(rulesNow: () => Rules | undefined, cleanUp: CleanUp): PlannedCleanUp {
+  const { freed = [], shared = [] } = cleanUp.uids ?? {};
   return {
+    uids: [...freed, ...shared],
     maintains(group, type) {
       const rules = rulesNow();
       if (!rules?.maintained.has(rules.schema.canonicalName(type)) || !covers(rules.bases, group)) return false;
@@ -86,8 +88,8 @@ export function plannedCleanUp(rulesNow: () => Rules | undefined, cleanUp: Clean
   };
 }
 
-function uidTargets(change: UidChange | undefined): Map<DnKey | undefined, Target> {
-  const targets = new Map<DnKey | undefined, Target>();
+function uidTargets(change: UidChange | undefined): Map<DnKey | undefined, NewValue> {
+  const targets = new Map<DnKey | undefined, NewValue>();
   if (!change) return targets;
   for (const uid of change.freed) targets.set(uidKey(uid), change.to ?? GONE);
   if (change.to !== undefined) for (const uid of change.shared) targets.set(uidKey(uid), { also: change.to });

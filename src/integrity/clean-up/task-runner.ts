@@ -1,8 +1,8 @@
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import type { Context } from '../context.ts';
+import type { IntegrityContext } from '../context.ts';
 import type { Journal } from '../journal/journal.ts';
 import type { Rules } from '../rules.ts';
-import { mendReferences } from './clean-up.ts';
+import { cleanUpReferences } from './clean-up.ts';
 import { cleanUpsFor, isAsIntended } from './locate.ts';
 import { hasReached, replicationPosition } from './replication.ts';
 import type { Task, TaskEvent } from './task.ts';
@@ -12,9 +12,9 @@ const MAX_UNCONFIRMED = 1000;
 /** Milliseconds to wait for another server to catch up. A provider may be lost for good, with its last changes. */
 const LONGEST_CATCH_UP = 600_000;
 
-/** Takes a task as far as the directory allows: finds what became of its entry, and mends the references. */
+/** Takes a task as far as the directory allows: finds what became of its entry, and cleans up the references. */
 export class TaskRunner {
-  readonly #context: Context;
+  readonly #context: IntegrityContext;
   readonly #journal: Journal;
   readonly #confirmed = new Set<Task>();
   readonly #unconfirmed = new Set<Task>();
@@ -22,7 +22,7 @@ export class TaskRunner {
   readonly #firstLooks = new WeakMap<Task, { readonly url: string; readonly time: number }>();
   #renameCount = 0;
 
-  constructor(context: Context, journal: Journal) {
+  constructor(context: IntegrityContext, journal: Journal) {
     this.#context = context;
     this.#journal = journal;
   }
@@ -45,7 +45,7 @@ export class TaskRunner {
     else this.#unconfirmed.delete(task);
   }
 
-  /** Notes whether the server shows a confirmed rename, and mends nothing. Never rejects. */
+  /** Notes whether the server shows a confirmed rename, and changes nothing. Never rejects. */
   async look(task: Task): Promise<void> {
     try {
       const service = await this.#context.upstream.service();
@@ -75,9 +75,9 @@ export class TaskRunner {
     this.advance(task, isIntended ? 'leftAsIntended' : 'leftOtherwise');
     if (task.isFinished) return;
     task.shownBy = task.isConfirmed ? service.url : undefined;
-    for (const each of cleanUps) await mendReferences(this.#context, service, rules, each, () => this.#renameCount);
+    for (const each of cleanUps) await cleanUpReferences(this.#context, service, rules, each, () => this.#renameCount);
     task.cleanUps = cleanUps;
-    this.advance(task, 'mended');
+    this.advance(task, 'cleaned');
   }
 
   /** Whether the server has all that came before the write, which went to another. Undefined if it cannot tell. */

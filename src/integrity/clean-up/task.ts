@@ -9,14 +9,14 @@ export type TaskState =
   | 'forwarded'
   /** The answer was lost, so the directory is asked until the grace period ends. */
   | 'unconfirmed'
-  /** The directory made the change, and its references are not mended yet. */
+  /** The directory made the change, and its references are not cleaned up yet. */
   | 'confirmed'
   /** The directory made the change, but the server in use does not show it yet. This never expires. */
   | 'lagging'
-  /** The entry has left as intended, and its references are being mended. */
-  | 'mending'
-  /** The entry has left, but not by this write. Only references that dangle are being mended. */
-  | 'diverted'
+  /** The entry has left as intended, and its references are being cleaned up. */
+  | 'cleaning'
+  /** The entry has left, but not by this write. Only references that dangle are being cleaned up. */
+  | 'overtaken'
   /** Nothing is left but to say so in the journal. */
   | 'finished';
 
@@ -29,8 +29,8 @@ export type TaskEvent =
   | 'unchanged'
   | 'leftAsIntended'
   | 'leftOtherwise'
-  /** The references are mended, or there is nothing to wait for any more. */
-  | 'mended'
+  /** The references are cleaned up, or there is nothing to wait for any more. */
+  | 'cleaned'
   | 'dropped';
 
 /** Every change of state. An event that is not listed leaves the state as it is. */
@@ -39,30 +39,30 @@ const TRANSITIONS: Readonly<Record<TaskState, Partial<Record<TaskEvent, TaskStat
     succeeded: 'confirmed',
     refused: 'finished',
     answerLost: 'unconfirmed',
-    leftAsIntended: 'mending',
-    leftOtherwise: 'diverted',
+    leftAsIntended: 'cleaning',
+    leftOtherwise: 'overtaken',
   },
-  unconfirmed: { succeeded: 'confirmed', leftAsIntended: 'mending', leftOtherwise: 'diverted', dropped: 'finished' },
-  confirmed: { unchanged: 'lagging', leftAsIntended: 'mending', leftOtherwise: 'mending', dropped: 'finished' },
-  lagging: { leftAsIntended: 'mending', leftOtherwise: 'mending', dropped: 'finished' },
-  mending: { unchanged: 'lagging', mended: 'finished' },
-  diverted: { succeeded: 'mending', leftAsIntended: 'mending', unchanged: 'unconfirmed', mended: 'finished' },
+  unconfirmed: { succeeded: 'confirmed', leftAsIntended: 'cleaning', leftOtherwise: 'overtaken', dropped: 'finished' },
+  confirmed: { unchanged: 'lagging', leftAsIntended: 'cleaning', leftOtherwise: 'cleaning', dropped: 'finished' },
+  lagging: { leftAsIntended: 'cleaning', leftOtherwise: 'cleaning', dropped: 'finished' },
+  cleaning: { unchanged: 'lagging', cleaned: 'finished' },
+  overtaken: { succeeded: 'cleaning', leftAsIntended: 'cleaning', unchanged: 'unconfirmed', cleaned: 'finished' },
   finished: {},
 };
 
-const CONFIRMED: readonly TaskState[] = ['confirmed', 'lagging', 'mending'];
+const CONFIRMED: readonly TaskState[] = ['confirmed', 'lagging', 'cleaning'];
 
 /** An open intent, and how far the work on it has come. */
 export class Task {
   readonly intent: Intent;
   from!: DnKey;
   /** The DN and the uids that the entry gives up. */
-  vacated!: readonly DnKey[];
+  oldNames!: readonly DnKey[];
   /** Those, and the ones that it takes. */
   keys!: readonly DnKey[];
   /** A change of uid, or a rename to another spelling of the same DN. */
   keepsDn!: boolean;
-  /** What was mended, once the task is finished. */
+  /** What is done to the references, once that work has begun. */
   cleanUps: readonly CleanUp[] = [];
   /** The server that has shown the change. If it shows the entry at its old DN after that, someone moved it back. */
   shownBy: string | undefined;
@@ -82,7 +82,7 @@ export class Task {
     const to = intent.newDn === undefined ? undefined : schema.dnKey(intent.newDn);
     const { freed = [], shared = [] } = intent.uids ?? {};
     this.from = from;
-    this.vacated = [from, ...[...freed, ...shared].map(uidKey)];
+    this.oldNames = [from, ...[...freed, ...shared].map(uidKey)];
     this.keys = [from, ...(to ? [to] : []), ...uidKeysOf(intent.uids)];
     this.keepsDn = to === from;
   }

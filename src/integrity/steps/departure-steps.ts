@@ -9,7 +9,7 @@ import { replicationPosition } from '../clean-up/replication.ts';
 import type { Task } from '../clean-up/task.ts';
 import type { Claim, DnLock } from '../dn-locks.ts';
 import type { UidChange } from '../journal/journal-format.ts';
-import { hasSubordinates, type Sighting, sightAt } from '../lookups.ts';
+import { type FoundEntry, findAt, hasSubordinates } from '../lookups.ts';
 import { uidChangeOf, uidKeysGivenBy, uidKeysOf } from '../uids.ts';
 import { freeNames } from './free-names.ts';
 import type { ClientWrite, Outcome, Steps } from './steps.ts';
@@ -114,7 +114,7 @@ export class DepartureSteps implements Steps {
     let { newSuperior } = request;
     if (newSuperior !== undefined && rules.schema.dnKey(newSuperior) === undefined) {
       const service = await context.serviceIfAdmitted();
-      newSuperior = (service && (await sightAt(service, newSuperior))?.dn) ?? newSuperior;
+      newSuperior = (service && (await findAt(service, newSuperior))?.dn) ?? newSuperior;
     }
     return newDnOf({ ...request, dn, newSuperior });
   }
@@ -128,7 +128,7 @@ export class DepartureSteps implements Steps {
   /** Asks what the journal must hold, and throws if something stands in the way. The questions go out together. */
   async #inspect(
     leaving: Leaving,
-    asking: Promise<Sighting | undefined> | undefined,
+    asking: Promise<FoundEntry | undefined> | undefined,
     lock: DnLock,
   ): Promise<NewIntent | undefined> {
     const { request, rules, context } = this.#write;
@@ -136,7 +136,7 @@ export class DepartureSteps implements Steps {
     if (!service) return this.#inspectAsClient(leaving, await asking);
     const isSimple = !leaving.subtree && !rules.maintainsUids;
     const [entry, subtree, uids, position] = await Promise.all([
-      sightAt(service, request.dn),
+      findAt(service, request.dn),
       leaving.subtree && hasSubordinates(service, leaving.dn),
       this.#uidChange(leaving),
       context.upstream.options.url.length > 1 ? replicationPosition(service, rules, leaving.key) : undefined,
@@ -153,13 +153,13 @@ export class DepartureSteps implements Steps {
     const intent = { ...this.#intentFor(this.#leaving, seen), position, ...(entry ? {} : { hidden: true }) };
     // With no ID, an entry that holds the new DN already would later pass for this one.
     if (intent.id === undefined && intent.newDn !== undefined && leaving.newKey !== leaving.key) {
-      this.#isTraceable = (await sightAt(service, intent.newDn)) === undefined;
+      this.#isTraceable = (await findAt(service, intent.newDn)) === undefined;
     }
     return intent;
   }
 
   /** While the service account cannot sign in, a write passes if nothing but its clean-up needs that account. */
-  #inspectAsClient(leaving: Leaving, seen: Sighting | undefined): NewIntent {
+  #inspectAsClient(leaving: Leaving, seen: FoundEntry | undefined): NewIntent {
     const { rules } = this.#write;
     if (rules.maintainsUids || mayMeetObstacle(rules, leaving)) {
       throw new LdapError(ResultCode.unavailable, "the proxy cannot look for references now; the proxy's log says why");
@@ -167,7 +167,7 @@ export class DepartureSteps implements Steps {
     return { ...this.#intentFor(leaving, seen), hidden: true };
   }
 
-  #intentFor({ dn, newDn, newKey, subtree, uids }: Leaving, seen: Sighting | undefined): NewIntent {
+  #intentFor({ dn, newDn, newKey, subtree, uids }: Leaving, seen: FoundEntry | undefined): NewIntent {
     const { request, context } = this.#write;
     const spelled = seen?.dn ?? dn;
     // A rename within one parent keeps the directory's spelling of that parent.

@@ -4,7 +4,7 @@ import type { DnLock } from '../dn-locks.ts';
 import type { ClientWrite } from './steps.ts';
 
 /**
- * References to whatever last had a DN or uid must be mended before another entry takes it. Otherwise the newcomer
+ * References to whatever last had a DN or uid must be cleaned up before another entry takes it. Otherwise the newcomer
  * would inherit them, and then lose its own. Throws if that cannot be done. `dn` is the DN among the names, if any.
  */
 export async function freeNames(
@@ -15,7 +15,7 @@ export async function freeNames(
 ): Promise<void> {
   const touching = pending
     .overlapping(names)
-    .filter(({ vacated }) => vacated.some((old) => names.some((name) => isWithin(name, old) || isWithin(old, name))));
+    .filter(({ oldNames }) => oldNames.some((old) => names.some((name) => isWithin(name, old) || isWithin(old, name))));
   if (touching.length === 0) return;
   await pending.finishBeforeWrite(touching, names, lock.deadline);
   const key = dn === undefined ? undefined : rules.schema.dnKey(dn);

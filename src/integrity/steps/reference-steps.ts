@@ -5,11 +5,17 @@ import { ResultCode } from '../../ldap/result.ts';
 import type { AddRequest, ModifyRequest } from '../../ldap/wire/requests.ts';
 import type { Recheck } from '../checks/rechecks.ts';
 import { BadReference, checkReferences, keptAmong } from '../checks/reference-check.ts';
-import { keysOf, type Reference, type References, referencesIn, withDeletesRedirected } from '../checks/references.ts';
+import {
+  keysOf,
+  type NamesInWrite,
+  type Reference,
+  referencesIn,
+  withDeletesRedirected,
+} from '../checks/references.ts';
 import { redirectForAll } from '../clean-up/redirects.ts';
 import type { Task } from '../clean-up/task.ts';
 import type { Claim, DnLock } from '../dn-locks.ts';
-import { type Sighting, sightAt } from '../lookups.ts';
+import { type FoundEntry, findAt } from '../lookups.ts';
 import { TARGET_GROUP } from '../rules.ts';
 import { isUidKey, uidKeysGivenBy } from '../uids.ts';
 import { freeNames } from './free-names.ts';
@@ -18,7 +24,7 @@ import type { ClientWrite, Outcome, Steps } from './steps.ts';
 /** Checks the references that an add or modify stores, and keeps it in order with deletes and renames. */
 export class ReferenceSteps implements Steps {
   readonly #write: ClientWrite<AddRequest | ModifyRequest>;
-  #references: References = { written: [], deleted: [] };
+  #references: NamesInWrite = { written: [], deleted: [] };
   #key: DnKey | undefined;
   /** The DN and uids that the write gives to the entry. */
   #taken: DnKey[] = [];
@@ -59,7 +65,7 @@ export class ReferenceSteps implements Steps {
     const fresh = others.filter((each) => !kept.has(each));
 
     // A value that is deleted under its old name is still stored under it. Under its new name it must be rewritten first.
-    const isOldName = (task: Task, name: DnKey): boolean => task.vacated.some((old) => isWithin(name, old));
+    const isOldName = (task: Task, name: DnKey): boolean => task.oldNames.some((old) => isWithin(name, old));
     const rewritten = deleted.flatMap((name) => pending.covering([name]).filter((task) => !isOldName(task, name)));
     this.#racing = pending.covering(deleted);
     // Clean-up that is stuck does these values no harm, since nobody can take the DNs that it concerns.
@@ -69,7 +75,7 @@ export class ReferenceSteps implements Steps {
     const isTarget = (each: Reference): boolean => each.type === TARGET_GROUP && !!key && covers(rules.groupBases, key);
     const check = (references: readonly Reference[]): Promise<void> => lock.waitForClient(this.#refuseBad(references));
     const [targets] = await Promise.all([
-      this.#sight(others.filter(isChecked)),
+      this.#findTargets(others.filter(isChecked)),
       check(fresh.filter((each) => isChecked(each) || isTarget(each))),
     ]);
     // The service account did not find these: they have just gone, or it may not read them.
@@ -109,12 +115,12 @@ export class ReferenceSteps implements Steps {
   }
 
   /** What to look at again after the write. That look is given up where the service account cannot sign in. */
-  async #sight(references: readonly Reference[]): Promise<Map<DnKey, Sighting>> {
-    const targets = new Map<DnKey, Sighting>();
+  async #findTargets(references: readonly Reference[]): Promise<Map<DnKey, FoundEntry>> {
+    const targets = new Map<DnKey, FoundEntry>();
     const service = references.length > 0 ? await this.#write.context.serviceIfAdmitted() : undefined;
     if (!service) return targets;
     await mapBounded(references, async ({ dn, key }) => {
-      const seen = key && !isUidKey(key) && (await sightAt(service, dn));
+      const seen = key && !isUidKey(key) && (await findAt(service, dn));
       if (key && seen) targets.set(key, seen);
     });
     return targets;

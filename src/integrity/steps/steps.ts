@@ -6,7 +6,7 @@ import { resultCodeOf } from '../../ldap/wire/responses.ts';
 import type { Rechecks } from '../checks/rechecks.ts';
 import type { PendingCleanUps } from '../clean-up/pending-clean-ups.ts';
 import type { ClientView } from '../client-view.ts';
-import type { Context } from '../context.ts';
+import type { IntegrityContext } from '../context.ts';
 import type { Claim, DnLock } from '../dn-locks.ts';
 import type { Rules } from '../rules.ts';
 
@@ -16,7 +16,7 @@ export interface ClientWrite<Request extends WriteRequest = WriteRequest> {
   readonly controls: readonly Control[];
   readonly client: ClientView;
   readonly rules: Rules;
-  readonly context: Context;
+  readonly context: IntegrityContext;
   readonly pending: PendingCleanUps;
   readonly rechecks: Rechecks;
 }

@@ -10,7 +10,7 @@ import type { ServiceClient } from '../../upstream/service-client.ts';
 import { namesNothing } from '../lookups.ts';
 import type { Rules } from '../rules.ts';
 import type { Redirect } from '../values.ts';
-import { type Edit, findEdits, planSteps } from './edits.ts';
+import { type Edit, findEdits, planModifies } from './edits.ts';
 
 const MAX_ATTEMPTS = 8;
 /** What a modify gets when the entry has changed since it was read. */
@@ -20,47 +20,47 @@ const OUTDATED: readonly number[] = [
   ResultCode.objectClassViolation,
 ];
 
-export interface Mending {
+export interface EditRule {
   readonly redirect: Redirect;
   /** Spares a value if some entry has its DN now. For changes made where the proxy could not keep order. */
   readonly onlyDangling: boolean;
 }
 
-export interface MendListener {
+export interface EditListener {
   /** The graph to keep up to date, if any. */
   readonly graph?: GraphSource;
-  onMended(dn: string, edits: readonly Edit[]): void;
+  onEdited(dn: string, edits: readonly Edit[]): void;
 }
 
 /** Removes and rewrites references in entries, as the service account. */
-export class Mender {
+export class ReferenceEditor {
   readonly #service: ServiceClient;
   readonly #rules: Rules;
-  readonly #listener: MendListener;
+  readonly #listener: EditListener;
 
-  constructor(service: ServiceClient, rules: Rules, listener: MendListener) {
+  constructor(service: ServiceClient, rules: Rules, listener: EditListener) {
     this.#service = service;
     this.#rules = rules;
     this.#listener = listener;
   }
 
   /** `entry` is as read with `attributes`, which include `objectClass`. False if it has left its DN since. */
-  async mend(entry: Entry, attributes: readonly string[], mending: Mending): Promise<boolean> {
+  async edit(entry: Entry, attributes: readonly string[], rule: EditRule): Promise<boolean> {
     let current: Entry | undefined = entry;
     let violations = 0;
     for (let attempt = 1; current; attempt++) {
       // One violation may be a race for the last value. A second means that the schema hides a requirement.
-      const refusal = await this.#apply(current, await this.#editsFor(current, mending), violations > 1);
+      const refusal = await this.#apply(current, await this.#editsFor(current, rule), violations > 1);
       if (!refusal) return true;
       if (refusal.code === ResultCode.noSuchObject) return false;
-      if (!OUTDATED.includes(refusal.code) || attempt === MAX_ATTEMPTS) throw new MendError(entry.dn, refusal);
+      if (!OUTDATED.includes(refusal.code) || attempt === MAX_ATTEMPTS) throw new EditRefused(entry.dn, refusal);
       if (refusal.code === ResultCode.objectClassViolation) violations++;
       current = await this.#service.read(entry.dn, attributes);
     }
     return false;
   }
 
-  async #editsFor(entry: Entry, { redirect, onlyDangling }: Mending): Promise<Edit[]> {
+  async #editsFor(entry: Entry, { redirect, onlyDangling }: EditRule): Promise<Edit[]> {
     const edits = await findEdits(this.#rules, entry, redirect);
     if (!onlyDangling) return edits;
     const dangles = await mapBounded(edits, async ({ causes }) => {
@@ -71,11 +71,11 @@ export class Mender {
   }
 
   async #apply(entry: Entry, edits: readonly Edit[], mustHold: boolean): Promise<LdapResult | undefined> {
-    for (const step of await planSteps(this.#rules, entry, edits, mustHold)) {
+    for (const step of await planModifies(this.#rules, entry, edits, mustHold)) {
       const request = { type: 'modify', dn: entry.dn, modifications: step.modifications } as const;
       const result = await this.#write(request);
       if (result.code !== ResultCode.success) return result;
-      this.#listener.onMended(entry.dn, step.edits);
+      this.#listener.onEdited(entry.dn, step.edits);
     }
     return undefined;
   }
@@ -106,8 +106,8 @@ export function logEdits(log: Logger, dn: string, edits: readonly Edit[]): void 
 }
 
 /** The directory refused to change one entry. The message names it, so it is for operators and never for clients. */
-export class MendError extends Error {
-  override readonly name: string = 'MendError';
+export class EditRefused extends Error {
+  override readonly name: string = 'EditRefused';
 
   constructor(dn: string, result: LdapResult) {
     const remedy =
