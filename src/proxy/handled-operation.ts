@@ -122,7 +122,7 @@ export class HandledOperation extends OutstandingOperation implements ClientOper
   /** Rejects once a read has been abandoned, which also stops a handler that asks the directory nothing. */
   drained(): Promise<void> | undefined {
     if (this.#stopped) return markHandled(Promise.reject(this.#stopped));
-    const drained = this.host.drained?.() ?? this.host.backlog?.();
+    const drained = this.host.drained();
     if (!drained) return undefined;
     this.#drained ??= new Promise((resolve, reject) => {
       this.#interruptWait = reject;
@@ -132,10 +132,6 @@ export class HandledOperation extends OutstandingOperation implements ClientOper
       });
     });
     return this.#drained;
-  }
-
-  backlog(): Promise<void> | undefined {
-    return this.drained();
   }
 
   /** A write goes on, and is answered: integrity needs its outcome. */

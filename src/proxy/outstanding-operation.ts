@@ -12,8 +12,7 @@ export interface OperationHost {
   readonly link: DirectoryLink;
   readonly reporter: Reporter;
   /** Undefined if the client keeps up; otherwise resolves once it has, or has gone. */
-  backlog?(): Promise<void> | undefined;
-  drained?(): Promise<void> | undefined;
+  drained(): Promise<void> | undefined;
   /** The operation has ended, and so has all that it asked of the directory. */
   retire(operation: OutstandingOperation): void;
 }

@@ -23,8 +23,10 @@ export interface Fetching {
 }
 
 interface Item {
-  name: EntryName;
+  readonly name: EntryName;
   readonly index: number;
+  /** Whether the graph had met the entry when its group terms were decided. If not, that decision is only a guess. */
+  wasMet?: boolean;
 }
 
 /**
@@ -111,7 +113,7 @@ export class Fetcher {
       const absent: Item[] = [];
       const onFound = (entry: Message, item: Item): void => {
         this.largestEntry = Math.max(this.largestEntry, entry.end - entry.start);
-        if (identify(view, item.name) === undefined) unmet.push(item);
+        if (!item.wasMet || identify(view, item.name) === undefined) unmet.push(item);
         else onMatch(entry, item.name, item.index);
       };
       const findings = classes.map(({ residual, items: each }) =>
@@ -129,17 +131,18 @@ export class Fetcher {
     const unmet: Item[] = [];
     let isKnown = true;
     for (const item of items) {
+      const dnId = identify(view, item.name);
+      item.wasMet = dnId !== undefined;
       // A group may list a DN that has no entry. That is read only if the directory proves to have one.
-      const dnId = item.name instanceof NumberedName ? item.name.dnId : identify(view, item.name);
-      if (dnId === undefined) {
+      if (!item.wasMet && !(item.name instanceof NumberedName)) {
         unmet.push(item);
         continue;
       }
-      const subject = new Subject(view.graph, dnId);
+      const subject = new Subject(view.graph, dnId ?? item.name.dnId);
       const residual = residualOf(this.#condition, subject);
       if (residual === UNKNOWN) isKnown = false;
       else if (residual === false) {
-        if (identify(view, item.name) === undefined) unmet.push(item);
+        if (!item.wasMet) unmet.push(item);
       } else if (!isRuledOutByClass(residual, subject, view.graph)) byResidual.add(residual, item);
     }
     return isKnown ? { classes: [...byResidual.classes], unmet } : UNKNOWN;
