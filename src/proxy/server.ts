@@ -6,7 +6,7 @@ import type { Dispatcher } from '../ldap/operation.ts';
 import { messageOf, ResultCode } from '../ldap/result.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Certificates } from './certificates.ts';
-import { ClientConnection, type ConnectionContext } from './connection.ts';
+import { ClientConnection, type ConnectionContext } from './client-connection.ts';
 import { noticeOfDisconnection } from './notice.ts';
 import type { ProxyObserver } from './observer.ts';
 import type { ProxyOptions } from './options.ts';

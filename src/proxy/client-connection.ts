@@ -111,10 +111,6 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
     return this.#client.drained();
   }
 
-  backlog(): Promise<void> | undefined {
-    return this.drained();
-  }
-
   relink(): void {
     this.#handover = undefined;
     this.link.close();
