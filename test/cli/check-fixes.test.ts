@@ -3,7 +3,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { findSelfLoops } from '../../src/app/self-loop.ts';
 import { VIRTUAL_GROUPS } from '../../src/cli/check/fixes/definitions.ts';
 import { PEOPLE, SERVICE, SUFFIX } from '../support/directory.ts';
-import { ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
+import { ldapadd, ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
+import { manyPeople } from '../upstream/setup.ts';
 import { cli, entry, person, personEntry, scratchFile, settingsFile, staticGroup } from './setup.ts';
 import { startStockSlapd } from './stock-slapd.ts';
 
@@ -30,16 +31,22 @@ test('the LDIF gives the service account of a closed stock server all it needs, 
   expect([await read(account), await read(SERVICE)]).toEqual([`dn: ${person('ann')}\nuid: ann\n\n`, '']);
 });
 
-test('a size limit is found before the directory outgrows it, and is never lifted for anonymous', async () => {
+test('the size limit is lifted before the directory outgrows it, but never for anonymous', async () => {
   const slapd = await startStockSlapd({ ldif: personEntry('ann') + staticGroup('team', person('ann')) });
   onTestFinished(() => slapd.close());
   const anonymous = { upstream: { 'bind-dn': undefined, password: undefined } };
   const [named, unnamed] = await Promise.all(
     [{}, anonymous].map(async (more) => (await cli('check', '-c', settingsFile(slapd, more), '-f', 'ldif')).stdout),
   );
-  expect(named).toMatch(/may read at most 500 entries[\s\S]*\nolcLimits: \{0\}dn.exact="cn=proxy/);
-  expect(unnamed).toMatch(/may read at most 500 entries.*\n.*not fixed below: make an account/);
-  expect(unnamed).not.toContain('\nolcLimits');
+  expect(unnamed).not.toContain('olcLimits');
+  await mustSucceed(slapd.configure(named));
+
+  await mustSucceed(ldapadd(slapd.url, [], { as: slapd.admin, input: manyPeople(600) }));
+  const [lifted, limited] = await Promise.all(
+    [{}, anonymous].map(async (more) => (await cli('check', '-c', settingsFile(slapd, more), '-f', 'ldif')).stdout),
+  );
+  expect(lifted).toContain('There is nothing to apply.');
+  expect(limited).toMatch(/error: load: .*size limit.*\n.*not fixed below: make an account/);
 });
 
 test('a bad file is reported as JSON too', async () => {

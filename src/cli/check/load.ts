@@ -3,11 +3,7 @@ import { openDirectory } from '../../app/directory.ts';
 import type { FeedName } from '../../feed/sources/feed.ts';
 import { causeInWords } from '../../groups/finding.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
-import { searchEntries } from '../../ldap/channel.ts';
-import { ANY_ENTRY } from '../../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
-import { pagedResults } from '../../ldap/wire/controls.ts';
-import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import { counted } from '../output.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 import { forAllBases, type Target } from './target.ts';
@@ -18,8 +14,7 @@ const LIMITS: readonly number[] = [
   ResultCode.timeLimitExceeded,
   ResultCode.adminLimitExceeded,
 ];
-/** One less than the value that slapd reads as "whatever is allowed". */
-const HUGE_SIZE_LIMIT = 2 ** 31 - 2;
+const OPENLDAP_SIZE_LIMIT = 500;
 
 /** No server tells an account all its limits, so the test is the load itself. */
 export async function* checkLoad(target: Target, feed: FeedName | undefined, log: Logger): AsyncIterable<Finding> {
@@ -31,15 +26,16 @@ export async function* checkLoad(target: Target, feed: FeedName | undefined, log
   }));
   if ('thrown' in directory) {
     yield loadFailure(target, directory.thrown);
-    yield* checkSizeLimit(target);
     return;
   }
   try {
     const seconds = ((performance.now() - start) / 1000).toFixed(1);
     const graph = directory.graph();
     const who = service.account === undefined ? 'the limits for anonymous' : "the service account's limits";
-    yield ok('load', `${graph.stats().entries} entries in ${seconds} s, within ${who}`);
-    yield* checkSizeLimit(target);
+    const { entries } = graph.stats();
+    const mayOutgrow = service.capabilities.product === 'openldap' && entries <= OPENLDAP_SIZE_LIMIT;
+    const caveat = mayOutgrow ? `; OpenLDAP's default of ${OPENLDAP_SIZE_LIMIT} would show only once reached` : '';
+    yield ok('load', `${entries} entries in ${seconds} s, within ${who}${caveat}`);
     yield* checkGroups(graph, target);
   } finally {
     await directory.close();
@@ -58,28 +54,6 @@ function loadFailure(target: Target, thrown: unknown): Finding {
 function withAccount({ service }: Target, fix: string | undefined): string | undefined {
   if (service.account !== undefined) return fix;
   return 'make an account for the proxy, name it in upstream.bind-dn, and run check again for its limits';
-}
-
-/** A limit that the directory has yet to grow into. slapd refuses a paged search that asks for more than it. */
-async function* checkSizeLimit(target: Target): AsyncIterable<Finding> {
-  const { service, bases } = target;
-  if (service.capabilities.product !== 'openldap') return;
-  for (const baseObject of bases) {
-    const request = { baseObject, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES } as const;
-    const isRefused = async (sizeLimit: number): Promise<boolean> =>
-      (await searchEntries(service, { ...request, sizeLimit }, [pagedResults(1)])).result.code ===
-      ResultCode.adminLimitExceeded;
-    if (!(await isRefused(HUGE_SIZE_LIMIT)) || (await isRefused(1))) continue;
-    let [allowed, refused] = [1, HUGE_SIZE_LIMIT];
-    while (refused - allowed > 1) {
-      const middle = Math.floor((allowed + refused) / 2);
-      if (await isRefused(middle)) refused = middle;
-      else allowed = middle;
-    }
-    const message = `the proxy may read at most ${allowed} entries of ${baseObject}, and stops working beyond that`;
-    const fix = withAccount(target, "lift the service account's size limit in the database's olcLimits") ?? '';
-    yield { ...warning('load', message, fix), changes: target.fixes.limits(baseObject) };
-  }
 }
 
 function* checkGroups(graph: GroupGraph, target: Target): Iterable<Finding> {

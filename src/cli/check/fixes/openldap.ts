@@ -42,6 +42,11 @@ export async function openLdapFixes(context: FixContext, { database, anonymous }
     account === undefined ? [] : inDatabase(base, (dn) => changes(dn, `dn.exact=${quoted(account)}`));
   const hasNoRules = await showsPassword(anonymous, account);
 
+  // slapd shows a limit only to a search that reaches it, so this change comes along with the others.
+  const limits = (base: string): Change[] =>
+    forAccount(base, (dn, who) => [
+      modify("Lift the service account's limits, if it has any.", dn, 'add', { olcLimits: `{0}${who} ${NO_LIMITS}` }),
+    ]);
   const writeRights = (base: string): Change[] =>
     forAccount(base, (dn, who) => [
       ...(hasNoRules ? [keepDefaultAccess(dn)] : []),
@@ -60,11 +65,9 @@ export async function openLdapFixes(context: FixContext, { database, anonymous }
             '  ldapsearch -LLLQ -Y EXTERNAL -H ldapi:/// -b cn=config olcSuffix=* olcSuffix',
           ]),
     ],
-    limits: (base) =>
-      forAccount(base, (dn, who) => [
-        modify("Lift the service account's limits.", dn, 'add', { olcLimits: `{0}${who} ${NO_LIMITS}` }),
-      ]),
+    limits,
     readRights: (base) => [
+      ...limits(base),
       ...forAccount(base, (dn, who) =>
         hasNoRules
           ? []
@@ -83,6 +86,7 @@ export async function openLdapFixes(context: FixContext, { database, anonymous }
     writeRights,
     changeFeed: (base) =>
       inDatabase(base, (dn) => [
+        ...limits(base),
         ...(controls.has(ControlOid.syncRequest) ? [] : [loadModule('syncprov')]),
         add('Push changes to the proxy.', `olcOverlay=syncprov,${dn}`, {
           objectClass: ['olcOverlayConfig', 'olcSyncProvConfig'],
