@@ -4,6 +4,8 @@ rule_files:
 tests:
   - interval: 1m
     input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
       - series: 'up{instance="a", job="ldap-group-proxy"}'
         values: 1x10 0x10
       - series: 'up{instance="a", job="other"}'
@@ -52,6 +54,8 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
       - series: 'ldap_proxy_operations_total{instance="a", result="success"}'
         values: 0+100x30
       - series: 'ldap_proxy_operations_total{instance="a", result="invalidCredentials"}'
@@ -70,6 +74,8 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
       - series: 'ldap_proxy_operation_duration_seconds_bucket{instance="a", operation="search", route="computed", le="1"}'
         values: 0+100x10 1050+50x20
       - series: 'ldap_proxy_operation_duration_seconds_bucket{instance="a", operation="search", route="computed", le="2.5"}'
@@ -88,6 +94,8 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
       - series: 'ldap_proxy_refusals_total{instance="a", reason="connections"}'
         values: 0x10 1+1x20
       - series: 'ldap_proxy_refusals_total{instance="a", reason="plain-bind"}'
@@ -104,6 +112,8 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
       - series: 'ldap_proxy_event_loop_delay_seconds_sum{instance="a"}'
         values: 0+6x10 115+55x20
     promql_expr_test:
@@ -118,6 +128,8 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
       - series: 'ldap_proxy_graph_invalid_groups{instance="a"}'
         values: 0x10 2x40
     promql_expr_test:
@@ -132,6 +144,8 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
       - series: 'ldap_proxy_journal_age_seconds{instance="a"}'
         values: 0+60x30
     promql_expr_test:
@@ -146,6 +160,8 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
       - series: 'ldap_proxy_repair_halted{instance="a"}'
         values: 0x10 1x10
     promql_expr_test:
@@ -156,4 +172,116 @@ tests:
         eval_time: 11m
         exp_samples:
           - labels: '{alertname="LdapProxyRepairHalted"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
+      - series: 'ldap_proxy_upstream_in_use{instance="a", preference="1"}'
+        values: 1x10 0x10
+      - series: 'ldap_proxy_upstream_in_use{instance="a", preference="2"}'
+        values: 0x10 1x10
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 17m
+        exp_samples:
+          - labels: '{alertname="LdapProxyFailedOver"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
+      - series: 'ldap_proxy_certificate_expiry_timestamp_seconds{instance="a"}'
+        values: 1210200x30
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 24m
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 27m
+        exp_samples:
+          - labels: '{alertname="LdapProxyCertificateExpiring"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
+      - series: 'ldap_proxy_certificate_expiry_timestamp_seconds{instance="a"}'
+        values: 0x30
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 14m
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 16m
+        exp_samples:
+          - labels: '{alertname="LdapProxyCertificateNearlyExpired"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
+      - series: 'ldap_proxy_graph_incomplete_groups{instance="a"}'
+        values: 0x10 2x40
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 40m
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 42m
+        exp_samples:
+          - labels: '{alertname="LdapProxyIncompleteGroups"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
+      - series: 'ldap_proxy_graph_missing_bases{instance="a"}'
+        values: 0x10 1x20
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 22m
+        exp_samples:
+          - labels: '{alertname="LdapProxyGroupBaseMissing"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - series: 'ldap_proxy_upstream_up{instance="b"}'
+        values: 1x120
+      - series: 'ldap_proxy_graph_drift_total{instance="a"}'
+        values: 0x10 3x20
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 12m
+        exp_samples:
+          - labels: '{alertname="LdapProxyGraphDrift"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - series: 'ldap_proxy_upstream_up{instance="a"}'
+        values: 1x10
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 24m
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 27m
+        exp_samples:
+          - labels: '{alertname="LdapProxyMetricsAbsent"}'
             value: 1

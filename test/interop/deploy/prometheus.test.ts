@@ -3,6 +3,7 @@ import { join, resolve } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { COMPANY, group, person } from '../../cli/setup.ts';
+import { createCertificates } from '../../support/certificates.ts';
 import { change, dnsOf, resultOf, valuesOf, withClient } from '../../support/client.ts';
 import { ensurePackages } from '../../support/packages.ts';
 import { freePort, isListening } from '../../support/ports.ts';
@@ -25,7 +26,9 @@ beforeAll(async () => {
   await ensurePackages('prometheus');
   const { path } = scratchFolder('prometheus');
   directory = await startSlapd({ ldif: COMPANY, syncprov: true });
+  const { certFile, keyFile } = await createCertificates();
   proxy = await startTestProxy(directory, {
+    tls: { certFile, keyFile },
     'referential-integrity': { enabled: true, 'check-references': true, 'log-file': join(path, 'referint') },
   });
   const job = { job_name: 'ldap-group-proxy', static_configs: [{ targets: [new URL(proxy.adminUrl).host] }] };
