@@ -3,7 +3,7 @@ kind: Kustomization
 resources:
   - stateful-set.yaml
   - services.yaml
-  - secret.yaml
+  - network-policy.yaml
   - disruption-budget.yaml
   - pod-monitor.yaml
 # The generated name changes with the content, so new settings roll the pods.

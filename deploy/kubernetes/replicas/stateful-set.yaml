@@ -51,9 +51,10 @@ spec:
             periodSeconds: 10
             timeoutSeconds: 5
             failureThreshold: 6
+          # Not /readyz: stale groups would take every replica out of the Service at once, and binds with them.
           readinessProbe:
             httpGet:
-              path: /readyz
+              path: /relayz
               port: ldap-admin
             periodSeconds: 2
             timeoutSeconds: 2
@@ -86,6 +87,7 @@ spec:
             sources:
               - configMap:
                   name: ldap-group-proxy
+              # Yours to provide: the service account's password, under the key `password`.
               - secret:
                   name: ldap-group-proxy
               # Yours to provide, with cert-manager or `kubectl create secret tls`.

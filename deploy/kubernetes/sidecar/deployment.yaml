@@ -20,8 +20,8 @@ spec:
           ports:
             - name: ldap-admin
               containerPort: 9389
-          # No probe uses /readyz: a sidecar's readiness counts for the whole pod, so a stale graph would take the
-          # application out of service. Group questions get result 52 meanwhile, and an alert fires.
+          # No probe uses /readyz: a sidecar's readiness counts for the whole pod, so stale groups would take the
+          # application out of service. Group questions are refused meanwhile, and an alert fires.
           startupProbe:
             httpGet:
               path: /livez
@@ -67,5 +67,6 @@ spec:
             sources:
               - configMap:
                   name: ldap-group-proxy-sidecar
+              # Yours to provide: the service account's password, under the key `password`.
               - secret:
                   name: ldap-group-proxy-sidecar

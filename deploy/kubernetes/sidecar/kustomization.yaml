@@ -2,7 +2,7 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
   - deployment.yaml
-  - secret.yaml
+  - network-policy.yaml
   - disruption-budget.yaml
   - pod-monitor.yaml
 # The generated name changes with the content, so new settings roll the pods.

@@ -1,41 +1,13 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { PodMonitor } from '@kubernetes-models/prometheus-operator/monitoring.coreos.com/v1';
 import { Deployment, StatefulSet } from 'kubernetes-models/apps/v1';
+import { NetworkPolicy } from 'kubernetes-models/networking.k8s.io/v1';
 import { PodDisruptionBudget } from 'kubernetes-models/policy/v1';
-import { ConfigMap, Secret, Service } from 'kubernetes-models/v1';
+import { ConfigMap, Service } from 'kubernetes-models/v1';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { parseAllDocuments } from 'yaml';
-import { loadSettings } from '../../../src/config/load.ts';
-import { createCertificates } from '../../support/certificates.ts';
-import { unpackPackages } from '../../support/packages.ts';
-import { mustRun, scratchFolder } from '../../support/processes.ts';
+import { mustRun } from '../../support/processes.ts';
+import { render } from './manifests.ts';
 
-const MODELS = { ConfigMap, Deployment, PodDisruptionBudget, PodMonitor, Secret, Service, StatefulSet };
-
-/** Renders a variant, and lays out the proxy's settings volume as the kubelet would. */
-async function render(variant) {
-  const { root } = await unpackPackages('kubernetes-client');
-  const rendered = await mustRun(join(root, 'usr/bin/kubectl'), ['kustomize', `deploy/kubernetes/${variant}`]);
-  const objects = parseAllDocuments(rendered).map((document) => document.toJS());
-  const find = (kind, name?) => objects.find((each) => each.kind === kind && (!name || each.metadata.name === name));
-  const workload = find('StatefulSet') ?? find('Deployment');
-  const pod = workload.spec.template;
-  const container = (pod.spec.initContainers ?? pod.spec.containers)[0];
-
-  const folder = scratchFolder('volume').path;
-  const { cert, key } = await createCertificates();
-  const provided = { 'ldap-group-proxy-tls': { 'tls.crt': cert, 'tls.key': key } };
-  const mount = container.volumeMounts.find(({ mountPath }) => mountPath === '/etc/ldap-group-proxy');
-  for (const { configMap, secret } of pod.spec.volumes.find(({ name }) => name === mount.name).projected.sources) {
-    const files = configMap
-      ? find('ConfigMap', configMap.name).data
-      : (provided[secret.name] ?? find('Secret', secret.name).stringData);
-    for (const name of Object.keys(files)) writeFileSync(join(folder, name), files[name]);
-  }
-  const file = join(folder, 'proxy.yaml');
-  return { objects, find, workload, pod, container, file, settings: loadSettings(file, {}) };
-}
+const MODELS = { ConfigMap, Deployment, PodDisruptionBudget, NetworkPolicy, PodMonitor, Service, StatefulSet };
 
 const rendered = {};
 beforeAll(async () => {
@@ -80,6 +52,16 @@ describe.each(['sidecar', 'replicas'])('%s', (variant) => {
     expect(grace * 1000).toBeGreaterThan(settings.shutdown.delay + settings.shutdown.deadline);
   });
 
+  test("the network policy lets in each of the proxy's ports, and none of them from everywhere", () => {
+    const { find, pod, container } = rendered[variant];
+    const { podSelector, ingress } = find('NetworkPolicy').spec;
+    expect(pod.metadata.labels).toMatchObject(podSelector.matchLabels);
+    for (const { containerPort } of container.ports) {
+      const rules = ingress.filter(({ ports }) => ports.some(({ port }) => port === containerPort));
+      expect(rules.map(({ from }) => from.length)).toEqual([1]);
+    }
+  });
+
   test('the container is confined', () => {
     expect(rendered[variant].container).toMatchObject({
       image: expect.stringMatching(/\/ldap-group-proxy:\d/),
@@ -102,7 +84,7 @@ test('each replica has its own journal, and writers reach one of them', () => {
   const claim = workload.spec.volumeClaimTemplates[0].metadata.name;
   const { mountPath } = container.volumeMounts.find(({ name }) => name === claim);
   expect(settings.referentialIntegrity.logFile).toBe(`${mountPath}/referint`);
-  expect(container.readinessProbe.httpGet.path).toBe('/readyz');
+  expect(container.readinessProbe.httpGet.path).toBe('/relayz');
   const { selector, ports } = find('Service', 'ldap-group-proxy-write').spec;
   expect(selector['statefulset.kubernetes.io/pod-name']).toBe(`${workload.metadata.name}-0`);
   const targets = ports.map(({ targetPort }) => container.ports.find(({ name }) => name === targetPort));
