@@ -166,7 +166,7 @@ export class ClientSocket {
 
   #onOutputChange(): void {
     if (this.#state === 'closed') return;
-    if (this.output.backlog > this.#limits.bufferedOutput) {
+    if (this.output.unsentBytes > this.#limits.bufferedOutput) {
       const message = `the client left more than ${this.#limits.bufferedOutput} bytes unread`;
       this.#listener.close('output-overflow', new LdapError(ResultCode.adminLimitExceeded, message));
       return;
