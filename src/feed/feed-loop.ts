@@ -8,7 +8,7 @@ import type { ServiceClient } from '../upstream/service-client.ts';
 import { groupsMissedByLoad } from './applying/load-races.ts';
 import { loadWithVersions } from './applying/versions.ts';
 import type { FindingsLog } from './findings-log.ts';
-import { rewrittenForAbsent } from './references/referrers.ts';
+import { rewrittenDuringLoad, rewrittenOutsideBases } from './references/referrers.ts';
 import { checkInterval, type Feed, type FeedListener, isDue } from './sources/feed.ts';
 import { openFeed, type Resumption } from './sources/open-feed.ts';
 import { findDifferences } from './verifying/differences.ts';
@@ -89,7 +89,7 @@ export class FeedLoop {
     if (isDue(this.#uncovered, options)) {
       const start = performance.now();
       if (graph.hasUnwatched) await updater.exclusively((reader) => refreshUnwatched(graph, reader, false));
-      for (const change of await updater.withReader((reader) => rewrittenForAbsent(graph, reader)))
+      for (const change of await updater.withReader((reader) => rewrittenOutsideBases(graph, reader)))
         updater.noticed(change);
       if (!(await updater.settle())) return;
       this.#context.findings.report(graph);
@@ -121,7 +121,7 @@ export class FeedLoop {
       const build = async (): Promise<GroupGraph> => {
         const load = (reader: DirectoryReader): Promise<GroupGraph> => loadGraph(reader, capabilities, setup);
         const graph = await loadWithVersions(feed.watchLoad(loader), capabilities, load);
-        const missed = await Promise.all([groupsMissedByLoad(graph, loader), rewrittenForAbsent(graph, loader)]);
+        const missed = await Promise.all([groupsMissedByLoad(graph, loader), rewrittenDuringLoad(graph, loader)]);
         for (const change of missed.flat()) updater.noticed(change);
         return graph;
       };

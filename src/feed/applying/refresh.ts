@@ -20,7 +20,8 @@ export async function refreshGraph(
   if (!(await reread.run(changes.filter((change) => !hasVersion(graph, change))))) return 'reload';
   const departures = reread.departures();
   const moves = await references.movesFor(graph, reader, departures);
-  await reread.readInPlace(references.groupsToRewrite(graph, moves));
+  const settled = await references.settleReusedDns(graph, reader, reread);
+  await reread.readInPlace([...settled, ...references.groupsToRewrite(graph, moves)]);
   const { found, removed } = reread;
   for (const [key, entry] of found) found.set(key, references.rewrite(graph, entry, key));
   const redirects = references.redirectsOf(graph);

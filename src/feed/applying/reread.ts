@@ -59,7 +59,7 @@ export class Reread {
     const read = async (dn: string): Promise<void> => {
       const key = model.schema.dnKey(dn);
       const dnId = dnTable.find(key);
-      if (key === undefined || this.found.has(key) || removed.has(dnId) || !entries.has(dnId)) return;
+      if (key === undefined || removed.has(dnId) || !entries.has(dnId)) return;
       const entry = await this.#reader.read(dn, this.#attributesAt(key));
       if (entry && model.capabilities.uniqueId?.of(entry) === entries.idOf(dnId)) this.found.set(key, entry);
     };

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { deferred } from '../../async/deferred.ts';
 import { mapBounded } from '../../async/map-bounded.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
@@ -16,6 +17,8 @@ const LONGEST_PAUSE_WHILE_WAITING = 200;
 /** Beyond this many departures, references that nobody waits for are left to verification. */
 const MAX_WATCHED = 10_000;
 
+const pauseAfter = (waited: number): number => Math.min(waited / 2, LONGEST_PAUSE_WHILE_WAITING);
+
 type Upkeep = keyof typeof PATIENCE;
 
 /** The parts of the updater that are needed to follow up a departure. */
@@ -30,9 +33,13 @@ export interface GraphAccess {
 export class Watch implements Rewriter {
   isPending = true;
   isStarted = false;
+  /** True once the graph shows what the directory has done or left undone. */
+  isSettled = false;
   readonly referrers = new Map<string, Referrer>();
   /** Those that the directory is expected to rewrite. */
   readonly awaited = new Set<Referrer>();
+  /** The DNs of the groups whose stored values the graph has been told not to take literally. */
+  readonly claimed = new Set<string>();
   readonly settled = deferred();
   readonly start = performance.now();
   lastProgress = this.start;
@@ -61,12 +68,18 @@ export class Watch implements Rewriter {
     if (!this.referrers.has(holder.key)) this.add(new ListingGroup(graph, holder));
     const group = this.referrers.get(holder.key) as ListingGroup;
     group.add(oldDn);
+    if (this.awaited.has(group)) this.claimed.add(group.dn);
     return this.awaited.has(group);
   }
 
   remove(referrer: Referrer): void {
     this.referrers.delete(referrer.name);
     this.awaited.delete(referrer);
+  }
+
+  noteRewritten(referrer: Referrer): void {
+    this.remove(referrer);
+    this.lastProgress = performance.now();
   }
 }
 
@@ -77,6 +90,7 @@ export class DirectoryRewrites {
   readonly #watches = new Set<Watch>();
   #timer: NodeJS.Timeout | undefined;
   #isLooking = false;
+  #lastWaitInVain = Number.NEGATIVE_INFINITY;
 
   constructor(access: GraphAccess) {
     this.#access = access;
@@ -91,10 +105,36 @@ export class DirectoryRewrites {
     for (const watch of watches) {
       watch.isStarted = true;
       watch.lastProgress = performance.now();
-      if (watch.awaited.size === 0) this.#stopWaiting(watch);
+      if (watch.awaited.size === 0 || !watch.isPending) this.#stopWaiting(watch);
       if (watch.isPending || (watch.referrers.size > 0 && this.#watches.size < MAX_WATCHED)) this.#watches.add(watch);
     }
     this.#schedule();
+  }
+
+  /**
+   * Waits for the directory from within an update, and ends the watches. Returns the groups that the same update must
+   * read again. This holds up all other updates, so it is brief, and not repeated soon after it has been in vain.
+   */
+  async finishNow(watches: readonly Watch[], graph: GroupGraph, reader: DirectoryReader): Promise<string[]> {
+    const start = performance.now();
+    const patience = start - this.#lastWaitInVain > WATCHING_TIME ? PATIENCE.unknown : 0;
+    const deadlineOf = (watch: Watch): number =>
+      watch.departure.isOwnWrite ? watch.deadline : watch.lastProgress + patience;
+    for (let waiting = watches; waiting.length > 0; ) {
+      const questions = waiting.flatMap((watch) => [...watch.awaited].map((referrer) => ({ watch, referrer })));
+      await mapBounded(questions, async ({ watch, referrer }) => {
+        if (!(referrer instanceof ListingGroup)) watch.awaited.delete(referrer);
+        else if (await referrer.changes(graph, reader)) watch.noteRewritten(referrer);
+      });
+      waiting = waiting.filter((watch) => watch.awaited.size > 0 && performance.now() < deadlineOf(watch));
+      if (waiting.length > 0) await sleep(pauseAfter(performance.now() - start));
+    }
+    if (patience > 0 && watches.some(({ awaited }) => awaited.size > 0)) this.#lastWaitInVain = performance.now();
+    for (const watch of watches) {
+      watch.isPending = false;
+      watch.awaited.clear();
+    }
+    return watches.flatMap(({ claimed }) => [...claimed]);
   }
 
   close(): void {
@@ -124,13 +164,13 @@ export class DirectoryRewrites {
       }),
     );
     await this.#read(answers.flat());
-    const over = due.filter((watch) => watch.isPending && (watch.awaited.size === 0 || watch.deadline < start));
+    const over = due.filter((watch) => !watch.isSettled && (watch.awaited.size === 0 || watch.deadline < start));
     const unchanged = over.flatMap((watch) => this.#giveUp(watch, isAnswered));
     await this.#read(unchanged);
     for (const watch of over) this.#stopWaiting(watch);
     for (const watch of due) {
       const age = performance.now() - watch.start;
-      if (watch.isPending) watch.nextLook = performance.now() + Math.min(age / 2, LONGEST_PAUSE_WHILE_WAITING);
+      if (!watch.isSettled) watch.nextLook = performance.now() + pauseAfter(age);
       else if (watch.referrers.size === 0 || age > WATCHING_TIME) this.#watches.delete(watch);
       else this.#putOff(watch);
     }
@@ -147,9 +187,11 @@ export class DirectoryRewrites {
     }
     const changes = await this.#access.withReader((reader) => referrer.changes(graph, reader));
     if (!changes) return [];
-    watch.remove(referrer);
-    if (changes.length === 0) return changes;
-    watch.lastProgress = performance.now();
+    if (changes.length === 0) {
+      watch.remove(referrer);
+      return changes;
+    }
+    watch.noteRewritten(referrer);
     // A client that still waits for its answer has not edited the group itself. Otherwise anyone may have.
     if (isAwaited && watch.departure.isOwnWrite) this.#upkeep.set(referrer.kind, 'maintained');
     else if (this.#upkeep.get(referrer.kind) === 'unmaintained') this.#upkeep.delete(referrer.kind);
@@ -174,6 +216,8 @@ export class DirectoryRewrites {
 
   #stopWaiting(watch: Watch): void {
     watch.isPending = false;
+    watch.isSettled = true;
+    watch.awaited.clear();
     watch.settled.resolve();
     this.#putOff(watch);
   }

@@ -37,14 +37,14 @@ export class Redirects {
   /** Moves the memberships. The departures count as simultaneous, so two entries may have swapped DNs. */
   add(redirections: readonly Redirection[]): void {
     const { topology, dnTable } = this.#graph;
-    const added = this.#redirectsFor(redirections);
+    const added = this.#listedAmong(redirections);
     for (const earlier of this.#byOldDn.values()) earlier.to = added.get(earlier.to)?.to ?? earlier.to;
     const edits = new Map<DnId, { gained: Set<DnId>; lost: DnId[] }>();
     for (const [from, redirect] of added) {
       const holders = topology.listed.holdersOf(from);
       if (holders.length > 0) this.#byOldDn.set(from, redirect);
       for (const holder of holders) {
-        if (!this.#isClaimed(redirect, holderAt(this.#graph, holder), dnTable.dnOf(from))) continue;
+        if (!this.#isClaimed(redirect.rewriters, holderAt(this.#graph, holder), dnTable.dnOf(from))) continue;
         const edit = edits.get(holder) ?? { gained: new Set(), lost: [] };
         edits.set(holder, edit);
         edit.lost.push(from);
@@ -57,13 +57,25 @@ export class Redirects {
     }
   }
 
+  /** Tells the rewriters which groups list the departed entries, as `add` does, but moves no membership. */
+  offer(redirections: readonly Redirection[], except: ReadonlySet<DnId>): void {
+    const { topology, dnTable } = this.#graph;
+    for (const [from, { rewriters }] of this.#listedAmong(redirections)) {
+      for (const holder of topology.listed.holdersOf(from)) {
+        if (!except.has(holder)) this.#isClaimed(rewriters, holderAt(this.#graph, holder), dnTable.dnOf(from));
+      }
+    }
+  }
+
   /** A group that has just been read, as it will be once its values are rewritten. */
   apply(draft: Draft): Draft {
     if (this.#byOldDn.size === 0 || !draft.members.some((dnId) => this.#byOldDn.has(dnId))) return draft;
     const holder = holderOf(draft.vertex);
     const members = draft.members.map((dnId) => {
       const redirect = this.#byOldDn.get(dnId);
-      return redirect && this.#isClaimed(redirect, holder, this.#graph.dnTable.dnOf(dnId)) ? redirect.to : dnId;
+      return redirect && this.#isClaimed(redirect.rewriters, holder, this.#graph.dnTable.dnOf(dnId))
+        ? redirect.to
+        : dnId;
     });
     return { ...draft, members: members.filter((dnId) => dnId !== NO_DN_ID) };
   }
@@ -79,11 +91,12 @@ export class Redirects {
     for (const dnId of this.#byOldDn.keys()) if (this.targetOf(dnId) === undefined) this.#byOldDn.delete(dnId);
   }
 
-  #isClaimed({ rewriters }: Redirect, holder: Holder, oldDn: string): boolean {
+  #isClaimed(rewriters: readonly Rewriter[], holder: Holder, oldDn: string): boolean {
     return rewriters.some((rewriter) => rewriter.isPending && rewriter.claims(this.#graph, holder, oldDn));
   }
 
-  #redirectsFor(redirections: readonly Redirection[]): Map<DnId, Redirect> {
+  /** A redirect for each departed entry, or entry below one, that a group lists. */
+  #listedAmong(redirections: readonly Redirection[]): Map<DnId, Redirect> {
     const { dnTable, schema, topology } = this.#graph;
     const redirects = new Map<DnId, Redirect>();
     const tops = redirections.map((each) => {

@@ -1,5 +1,6 @@
 import { mapBounded } from '../../async/map-bounded.ts';
 import type { Departure, PlannedCleanUp } from '../../groups/departure.ts';
+import type { DnId } from '../../groups/graph/dn-table.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { DirectoryReader } from '../../groups/loading/directory-reader.ts';
 import { type DnKey, depthOf, isWithin, rebaseDn } from '../../ldap/dn.ts';
@@ -30,6 +31,12 @@ export interface Move {
   readonly cleanUp: CleanUpRewrites | undefined;
   readonly watch: Watch;
   readonly graphs: WeakSet<GroupGraph>;
+}
+
+/** What an update has found in the directory, and what the graph is about to forget. */
+interface Reading {
+  readonly found: ReadonlyMap<DnKey, Entry>;
+  readonly removed: readonly DnId[];
 }
 
 /**
@@ -82,7 +89,7 @@ export class References {
 
   /** The moves that an update must follow: those that it found, and those known otherwise that this graph lacks. */
   async movesFor(graph: GroupGraph, reader: DirectoryReader, found: readonly Departure[]): Promise<Move[]> {
-    this.#moves = this.#moves.filter(({ rewriters }) => rewriters.some(({ isPending }) => isPending));
+    this.#moves = this.#moves.filter(({ cleanUp, watch }) => cleanUp?.isPending || !watch.isSettled);
     this.redirectsOf(graph).prune();
     const missed = this.#moves.filter(({ graphs }) => !graphs.has(graph));
     const toAsk = [...this.#expected].filter(({ state }) => state === 'to-ask');
@@ -99,6 +106,24 @@ export class References {
     }
     for (const move of moves) this.#moves.push(move);
     return [...missed, ...moves];
+  }
+
+  /**
+   * A stored value may mean the entry that has left a DN or another that has taken it, and either guess could lift a
+   * ban. So the new entry enters the graph only when the directory has had its time. Returns the groups to read again.
+   */
+  async settleReusedDns(graph: GroupGraph, reader: DirectoryReader, { found, removed }: Reading): Promise<string[]> {
+    const reused = this.#moves.filter(({ departure: { id }, from, keepsDn, watch }) => {
+      if (keepsDn || watch.isSettled) return false;
+      const entry = found.get(from);
+      if (!entry) return graph.hasEntry(from) && graph.idAt(from) !== id;
+      return id === undefined || graph.capabilities.uniqueId?.of(entry) !== id;
+    });
+    if (reused.length === 0) return [];
+    const unfollowed = reused.filter(({ graphs }) => !graphs.has(graph));
+    this.redirectsOf(graph).offer(unfollowed, new Set(removed));
+    const watches = reused.map(({ watch }) => watch);
+    return this.#directory.finishNow(watches, graph, reader);
   }
 
   /** The groups that must be read again in the same update, so that `rewrite` is applied to them. */

@@ -144,15 +144,14 @@ export function selectedEntries(graph: GroupGraph, { search, attribute }: DnTerm
   };
 }
 
-/**
- * The referrers to DNs at which the graph has no entry. It would not see such an entry leave: it is outside the bases,
- * or it left during the load.
- */
-function referrersToAbsent(graph: GroupGraph): Referrer[] {
+/** The referrers to those DNs without an entry in the graph that pass the test. */
+function referrersToAbsent(graph: GroupGraph, isMeant: (key: DnKey) => boolean): Referrer[] {
   const { dnTable, entries, listed } = graph.topology;
+  const isAbsent = (key: DnKey): boolean =>
+    covers(graph.model.bases.namingContexts, key) && !graph.hasEntry(key) && isMeant(key);
   const groups = new Map<DnId, ListingGroup>();
   for (let dnId: DnId = NO_DN_ID; dnId < dnTable.size; dnId++) {
-    if (entries.has(dnId)) continue;
+    if (entries.has(dnId) || !listed.isHeld(dnId) || !isAbsent(dnTable.keyOf(dnId))) continue;
     for (const holder of listed.holdersOf(dnId)) {
       const group = groups.get(holder) ?? new ListingGroup(graph, holderAt(graph, holder));
       groups.set(holder, group);
@@ -161,18 +160,36 @@ function referrersToAbsent(graph: GroupGraph): Referrer[] {
   }
   // Reading a group again is cheaper than a filter that names very many members.
   const whole = ({ name, kind, dn }: ListingGroup): Referrer => ({ name, kind, changes: async () => [{ dn }] });
-  const isAbsent = (key: DnKey): boolean => covers(graph.model.bases.namingContexts, key) && !graph.hasEntry(key);
   return [
     ...[...groups.values()].map((group) => (group.isExact ? group : whole(group))),
-    ...mirroringGroups(graph, (target) => !entries.has(target)),
+    ...mirroringGroups(graph, (target) => isAbsent(dnTable.keyOf(target))),
     ...dnTermsOf(graph).flatMap((term) =>
       term.value && isAbsent(term.value.key) ? selectedEntries(graph, term, term.value.dn) : [],
     ),
   ];
 }
 
-/** The entries to read again because the directory has rewritten their references to absent entries. */
-export async function rewrittenForAbsent(graph: GroupGraph, reader: DirectoryReader): Promise<Change[]> {
-  const answers = await mapBounded(referrersToAbsent(graph), (referrer) => referrer.changes(graph, reader));
+async function changesOf(referrers: Referrer[], graph: GroupGraph, reader: DirectoryReader): Promise<Change[]> {
+  const answers = await mapBounded(referrers, (referrer) => referrer.changes(graph, reader));
   return answers.flatMap((changes) => changes ?? []);
+}
+
+/** What the directory has rewritten for entries that left while the graph was loading, and so were never in it. */
+export function rewrittenDuringLoad(graph: GroupGraph, reader: DirectoryReader): Promise<Change[]> {
+  return changesOf(
+    referrersToAbsent(graph, () => true),
+    graph,
+    reader,
+  );
+}
+
+/** What the directory has rewritten for entries outside the bases, which the graph does not see leave. */
+export async function rewrittenOutsideBases(graph: GroupGraph, reader: DirectoryReader): Promise<Change[]> {
+  const { watched, namingContexts } = graph.model.bases;
+  if (namingContexts.every(({ key }) => covers(watched, key))) return [];
+  return changesOf(
+    referrersToAbsent(graph, (key) => !covers(watched, key)),
+    graph,
+    reader,
+  );
 }

@@ -20,5 +20,3 @@ export interface Change {
   /** The entry's version after the change, where the feed tells it. */
   readonly version?: string | undefined;
 }
-
-export type { Departure } from '../departure.ts';

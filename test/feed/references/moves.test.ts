@@ -109,6 +109,34 @@ test('where nothing maintains references, the answer after a write is what the g
 });
 
 describe.each([
+  ['syncrepl', {}],
+  ['no feed', NO_FEED],
+])('an entry that takes the DN of one deleted in the directory, with %s', (_, sections) => {
+  const ldif =
+    ['ann', 'bob', 'eve'].map((uid) => personLdif(uid)).join('') + staticLdif('ban', ['bob', 'eve'].map(person));
+  const replaceEve = async (direct: Client, client: Client) => {
+    await direct.del(person('eve'));
+    await addPerson(direct, 'eve');
+    // After this the graph has the new entry, even without a feed.
+    await client.modify(person('eve'), change('add', 'objectClass', 'extensibleObject'));
+  };
+
+  test('is never admitted while the ban still lists the DN', async () => {
+    const site = await Site.withSlapd(ldif);
+    const { client } = await site.startProxy(OFF, sections);
+    const admitted = () => notIn(client, group('ban'));
+    expect(await answersDuring(admitted, () => replaceEve(site.direct, client))).toEqual(['ann']);
+  });
+
+  test('gets none of its groups if the refint overlay maintains them', async () => {
+    const site = await Site.withSlapd(ldif, REFINT);
+    const { client } = await site.startProxy(OFF, sections);
+    await replaceEve(site.direct, client);
+    expect(await groupsOf(client, person('eve'))).toEqual([]);
+  });
+});
+
+describe.each([
   ['at once', {}],
   ['in the background', DEFERRED],
 ])('with clean-up %s', (_, integrity) => {
