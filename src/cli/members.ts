@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { loadSettings } from '../config/load.ts';
 import { covers } from '../groups/bases.ts';
 import { explainMembership } from '../groups/explain.ts';
+import { causeInWords } from '../groups/finding.ts';
 import { withDirectory } from './directory.ts';
 import { findGroupDn } from './lookup.ts';
 import { type ConfigOptions, configOption, examples, formatOption } from './options.ts';
@@ -35,7 +36,8 @@ async function members(groupText: string, { config, format, direct }: Options): 
     const graph = directory.graph();
     const vertex = graph.vertexAt(graph.schema.dnKey(dn));
     if (!vertex) throw new Error(printable(explainMembership(graph, dn, dn).reasons.join()));
-    const dnIds = graph.membersOf(vertex, direct ? 'direct' : 'nested');
+    const depth = direct ? 'direct' : 'nested';
+    const dnIds = graph.membersOf(vertex, depth);
     const dns = dnIds.map((dnId) => graph.dnTable.dnOf(dnId)).sort();
     if (format === 'json') printJson(dns);
     else printLines(dns);
@@ -44,10 +46,9 @@ async function members(groupText: string, { config, format, direct }: Options): 
     const keys = dnIds.map((dnId) => graph.dnTable.keyOf(dnId));
     const dangling = keys.filter((key) => covers(graph.model.bases.watched, key) && !graph.hasEntry(key)).length;
     if (dangling > 0) console.error(`No entry exists for ${counted(dangling, 'listed DN')}; audit names them.`);
-    const groups = new Set([vertex]);
-    for (const each of groups) {
-      if (!direct || each.target) for (const inner of graph.innerGroupsOf(each)) groups.add(inner);
-      for (const { message } of graph.faultsOf(each)) console.error(printable(`${each.dn}: ${message}`));
-    }
+    const causes = graph.whyIncomplete(vertex, depth);
+    if (causes.length > 0) console.error('The group is incomplete, so it may have further members:');
+    for (const { dn, message, fix } of causes) console.error(printable(`  ${dn}: ${message}. Fix: ${fix}.`));
+    for (const { kind, message } of graph.faultsOf(vertex)) if (!causeInWords(kind)) console.error(printable(message));
   });
 }

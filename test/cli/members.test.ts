@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { freePort } from '../support/ports.ts';
 import { run } from '../support/processes.ts';
 import { CLI } from '../support/proxy.ts';
-import { startSlapd, type TestDirectory } from '../support/slapd.ts';
+import { PEOPLE, startSlapd, type TestDirectory } from '../support/slapd.ts';
 import { COMPANY, cli, dynamicGroup, group, person, settingsFile, staticGroup } from './setup.ts';
 
 let directory: TestDirectory;
@@ -15,6 +15,8 @@ beforeAll(async () => {
     COMPANY,
     dynamicGroup('broken', 'ldap:///nonsense'),
     staticGroup('untidy', person('bob'), person('gone'), group('broken'), 'cn=empty-membership-placeholder'),
+    dynamicGroup('built', `ldap:///${PEOPLE}??sub?(isMemberOf=${group('untidy')})`),
+    dynamicGroup('never', `ldap:///${PEOPLE}??sub?(noSuchAttribute=1)`),
     staticGroup('loop', group('loop'), person('bob')),
     staticGroup('large', ...Array.from({ length: 5000 }, (_, n) => `uid=${n},o=elsewhere`)),
   ];
@@ -45,6 +47,13 @@ test('dangling members and skipped URLs are pointed out beside the list', async 
   expect([code, stdout]).toEqual([0, lines(group('broken'), person('bob'), person('gone'))]);
   expect(stderr).toContain('No entry exists for 1 listed DN');
   expect(stderr).toMatch(/cn=broken.*ldap:\/\/\/nonsense/);
+});
+
+test('so is an incomplete group that a URL tests, and a URL that can never match', async () => {
+  const { stdout, stderr } = await members('built');
+  expect(stdout).toBe(lines(person('bob')));
+  expect(stderr).toMatch(/^The group is incomplete.*\n {2}cn=broken.*Fix: correct or remove the URL/);
+  expect((await members('never')).stderr).toContain('can never match: the schema has no attribute noSuchAttribute');
 });
 
 test.each([
