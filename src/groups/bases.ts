@@ -20,14 +20,18 @@ export class Bases {
   readonly members: readonly Base[];
   /** Both together: the graph has every entry under these. */
   readonly watched: readonly Base[];
+  /** Those that exist though no search returns an entry for them: lldap's suffix and its two containers. */
+  readonly implied: readonly Base[];
 
-  constructor(options: GroupOptions, { schema, namingContexts }: Capabilities) {
+  constructor(options: GroupOptions, { schema, namingContexts, product }: Capabilities) {
     const baseAt = (dn: string): Base => ({ dn, key: schema.dnKey(dn) ?? ROOT_KEY });
     this.namingContexts = namingContexts.map(baseAt).sort((a, b) => b.key.length - a.key.length);
     this.groups = this.outermost(options.baseDn.map(baseAt));
     const contexts = this.groups.map((base) => this.namingContextOf(base.key) ?? base);
     this.members = this.outermost(options.memberBaseDn.length > 0 ? options.memberBaseDn.map(baseAt) : contexts);
     this.watched = this.outermost([...this.groups, ...this.members]);
+    const suffixes = product === 'lldap' ? namingContexts : [];
+    this.implied = suffixes.flatMap((dn) => [dn, `ou=people,${dn}`, `ou=groups,${dn}`]).map(baseAt);
   }
 
   /** The innermost one that holds the DN. */

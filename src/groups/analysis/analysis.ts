@@ -129,13 +129,13 @@ export class Analysis {
 
   /** Has each combined URL nest the groups that it now selects. Returns the groups for which those are others. */
   #nestSelectedGroups(): Vertex[] {
-    const { model, vertices, selectedByCombined, selectedGroups } = this.#topology;
+    const { model, vertices, outside, selectedByCombined, selectedGroups } = this.#topology;
     const { groups: bases } = model.bases;
     const mayReachGroups = ({ url }: CombinedUrl): boolean =>
-      covers(bases, url.base) || bases.some(({ key }) => isWithin(key, url.base));
+      outside.size > 0 || covers(bases, url.base) || bases.some(({ key }) => isWithin(key, url.base));
     const selected = new Map<DnId, DnId[]>();
     const triesAll = this.#forAnyEntry.some(mayReachGroups);
-    for (const dnId of this.#ranked.some(mayReachGroups) ? vertices.keys() : NONE) {
+    for (const dnId of this.#ranked.some(mayReachGroups) ? [...vertices.keys(), ...outside.keys()] : NONE) {
       if (!triesAll && !selectedGroups.isHeld(dnId)) continue;
       const urls = this.#urlsThatMaySelect(dnId);
       const { mark } = this.walkUpWith(dnId, urls);

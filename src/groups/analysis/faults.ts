@@ -2,6 +2,7 @@ import { isWithin } from '../../ldap/dn.ts';
 import { quote } from '../../ldap/text.ts';
 import type { Fault, GroupFinding } from '../finding.ts';
 import type { DnId } from '../graph/dn-table.ts';
+import { nextVertices, outerOf } from '../graph/nesting.ts';
 import type { Topology } from '../graph/topology.ts';
 import type { Vertex } from '../graph/vertex.ts';
 import { type MemberUrl, searchesOf, selfDependence } from '../urls/member-url.ts';
@@ -16,9 +17,11 @@ export function definitionFaults(
 ): GroupFinding[] {
   const faults = [...vertex.faults];
   for (const url of vertex.urls) {
-    if (!selfDependent.has(url)) faults.push(...urlFaults(topology, url));
-    else
-      faults.push({ kind: 'bad-url', message: selfDependence(url.text).message, fix: 'test other groups in the URL' });
+    faults.push(...(selfDependent.has(url) ? [dependsOnItself(url)] : urlFaults(topology, url)));
+  }
+  for (const name of topology.hiddenAttributes.get(vertex.dnId) ?? []) {
+    const message = `the service account cannot read its ${name} values`;
+    faults.push({ kind: 'unreadable-members', message, fix: `let the service account read and search ${name}` });
   }
   if (vertex.target && !topology.targetOf(vertex)) {
     const problem = topology.vertices.has(vertex.target.dnId) ? 'is itself virtual' : 'is no group';
@@ -64,18 +67,17 @@ export function urlFaults(topology: Topology, url: MemberUrl): Fault[] {
   return faults;
 }
 
-/** The listed DNs that may be groups with members that the graph does not have, by the vertices that list them. */
+/** The DNs that may be groups with members that the graph does not have, by the vertices that would nest them. */
 export function nestingFaults(topology: Topology): Map<Vertex, GroupFinding[]> {
-  const { dnTable, listed, outside, vertices } = topology;
+  const { dnTable, listed, outside, selectedGroups, selectedByCombined } = topology;
   const byVertex = new Map<Vertex, GroupFinding[]>();
+  const holdersOf = (_: Topology, dnId: DnId): DnId[] => listed.holdersOf(dnId, outerOf(topology, dnId));
   const report = (dnId: DnId, fault: (dn: string) => Fault): void => {
-    if (!listed.isHeld(dnId)) return;
-    const holders = new Set(listed.holdersOf(dnId));
-    for (const holder of holders) {
-      const vertex = vertices.get(holder);
-      if (!vertex) for (const next of listed.holdersOf(holder)) holders.add(next);
-      else if (!byVertex.has(vertex)) byVertex.set(vertex, []);
-      if (vertex) byVertex.get(vertex)?.push({ ...fault(dnTable.dnOf(dnId)), dn: vertex.dn });
+    if (!listed.isHeld(dnId) && !selectedGroups.isHeld(dnId) && !selectedByCombined.isHeld(dnId)) return;
+    for (const vertex of nextVertices(topology, dnId, holdersOf)) {
+      const findings = byVertex.get(vertex) ?? [];
+      findings.push({ ...fault(dnTable.dnOf(dnId)), dn: vertex.dn });
+      byVertex.set(vertex, findings);
     }
   };
   for (const [dnId, state] of outside) if (state !== 'followed') report(dnId, outsideGroup);
@@ -104,6 +106,10 @@ export function missingMemberBases(topology: Topology): DnId[] {
 
 function findsMembersByValue({ uids, primary }: Topology, { dnId }: Vertex): boolean {
   return uids.countOf(dnId) + primary.countOf(dnId) > 0;
+}
+
+function dependsOnItself({ text }: MemberUrl): Fault {
+  return { kind: 'bad-url', message: selfDependence(text).message, fix: 'test other groups in the URL' };
 }
 
 function outsideGroup(dn: string): Fault {

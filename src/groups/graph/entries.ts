@@ -28,6 +28,11 @@ export class Entries {
     return Boolean(this.#digests[dnId]);
   }
 
+  /** 0 without an entry. It differs once another entry has the DN, unless the directory gives no unique IDs. */
+  digestAt(dnId: DnId): number {
+    return this.#digests[dnId] ?? ABSENT;
+  }
+
   idOf(dnId: DnId): string | undefined {
     if (!this.has(dnId) || this.#digests[dnId] === WITHOUT_ID) return undefined;
     idWords.set(this.#ids.subarray(dnId * ID_WORDS, (dnId + 1) * ID_WORDS));

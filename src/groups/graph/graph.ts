@@ -186,10 +186,13 @@ export class GroupGraph implements GroupLookup {
   }
 
   holdsItself(vertex: Vertex, dnId: DnId): boolean {
-    const { listed, nested, outside } = this.topology;
+    if (this.membership(vertex, dnId, 'direct') === 'yes') return true;
+    const { topology } = this;
     const groups = new Set([vertex.dnId]);
-    for (const group of groups) for (const inner of nested.membersOf(group)) if (outside.has(inner)) groups.add(inner);
-    return this.membership(vertex, dnId, 'direct') === 'yes' || listed.holdersOf(dnId).some((each) => groups.has(each));
+    for (const group of groups) {
+      for (const inner of innerOf(topology, group)) if (topology.outside.has(inner)) groups.add(inner);
+    }
+    return topology.holdersOf(dnId).some((holder) => groups.has(holder));
   }
 
   /** The known members. Stored DNs count whether or not they have an entry. */

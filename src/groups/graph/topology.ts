@@ -46,7 +46,7 @@ export class Topology {
   readonly mirrored = new Relation();
   /** From an entry to the selections that select it. */
   readonly selected = new Relation();
-  /** With `nest-selected-groups`, the part of `selected` whose entries are vertices. */
+  /** With `nest-selected-groups`, the part of `selected` whose entries are groups, outside ones included. */
   readonly selectedGroups = new Relation();
   /** With `nest-selected-groups`, from a group to those whose combined URLs select it. The analysis keeps it. */
   readonly selectedByCombined = new Relation();
@@ -58,6 +58,8 @@ export class Topology {
   readonly withMaskedValues = new Set<Vertex>();
   /** The groups whose own definition could leave them incomplete. */
   readonly fallible = new Set<Vertex>();
+  /** By group, the attributes that define its members and that the service account may not read. */
+  readonly hiddenAttributes = new Map<DnId, readonly string[]>();
   readonly bySid = new Map<string, Vertex>();
   readonly changeTimes = new ChangeTimes();
   readonly groupBases: readonly DnId[];
@@ -66,6 +68,7 @@ export class Topology {
   hasUids = false;
   /** Counts changes to groups, and to what their completeness depends on. */
   groupVersion = 0;
+  readonly #impliedBases: readonly DnId[];
   #otherNestingChanges = 0;
 
   constructor(model: GroupModel) {
@@ -73,12 +76,13 @@ export class Topology {
     this.selections = new Selections(model.capabilities);
     this.groupBases = model.bases.groups.map(({ key, dn }) => this.dnTable.intern(key, dn));
     this.memberBases = model.bases.members.map(({ key, dn }) => this.dnTable.intern(key, dn));
+    this.#impliedBases = model.bases.implied.map(({ key, dn }) => this.dnTable.intern(key, dn));
     this.listed.onChange = (group) => this.changeTimes.touchGroup(group);
     this.sourced.onChange = this.listed.onChange;
     this.mirrored.onChange = this.listed.onChange;
     this.selected.onChange = (selection, entries) => {
       this.changeTimes.touchSelection(selection);
-      if (this.#nestsSelected) for (const entry of entries) if (this.vertices.has(entry)) this.#copySelections(entry);
+      if (this.#nestsSelected) for (const entry of entries) if (this.#isGroup(entry)) this.#copySelections(entry);
     };
   }
 
@@ -106,7 +110,7 @@ export class Topology {
 
   /** Whether a base exists and the service account can see it. The root always does. */
   hasBase(base: DnId): boolean {
-    return base === NO_DN_ID || this.entries.has(base);
+    return base === NO_DN_ID || this.entries.has(base) || this.#impliedBases.includes(base);
   }
 
   putEntry({ dnId, dn, id, selections, uids, primaryNames }: EntryFacts): void {
@@ -150,6 +154,16 @@ export class Topology {
     this.#setMembers(dnId, []);
     this.#setComputed(dnId, [], [], [], NO_DN_ID);
     this.#groupChanged(dnId);
+  }
+
+  /** It holds until the group is next put or dropped. */
+  setHiddenAttributes(group: DnId, attributes: readonly string[]): void {
+    const vertex = this.vertices.get(group);
+    if (!vertex || attributes.join() === (this.hiddenAttributes.get(group) ?? []).join()) return;
+    if (attributes.length > 0) this.hiddenAttributes.set(group, attributes);
+    else this.hiddenAttributes.delete(group);
+    this.fallible.add(vertex);
+    this.groupVersion++;
   }
 
   /** Without a state, the entry is no outside group. */
@@ -242,7 +256,7 @@ export class Topology {
   }
 
   #copySelections(dnId: DnId): void {
-    this.selectedGroups.setHolders(dnId, this.vertices.has(dnId) ? this.selected.holdersOf(dnId) : []);
+    this.selectedGroups.setHolders(dnId, this.#isGroup(dnId) ? this.selected.holdersOf(dnId) : []);
     this.groupVersion++;
   }
 
@@ -270,6 +284,7 @@ export class Topology {
     for (const search of searchesOf(old.urls)) this.selections.release(search);
     if (this.withCombinedUrls.has(old)) this.changeTimes.touchGroup(dnId);
     for (const set of [this.computed, this.withCombinedUrls, this.withMaskedValues, this.fallible]) set.delete(old);
+    this.hiddenAttributes.delete(dnId);
     if (old.sid && this.bySid.get(old.sid) === old) this.bySid.delete(old.sid);
     return old;
   }

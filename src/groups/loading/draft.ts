@@ -29,7 +29,7 @@ export async function draftOf(
   // A declaration is in no attribute, so those that the entry would show its members in stand for it.
   const defining = [...group.definingAttributes, ...(entry === stored ? NONE : group.computedAttributes)];
   const unlisted = model.memberAttributes.filter((attribute) => !group.storedAttributes.includes(attribute));
-  const faults = unreadableAttributes(group, stored, model);
+  const faults = unknownAttributes(group, stored, model);
   const urls = parseUrls(memberUrls, model, faults);
   const targetKey = target === undefined ? undefined : model.memberKey(target);
   const vertex: Vertex = {
@@ -71,24 +71,17 @@ function parseUrls(texts: readonly string[], model: GroupModel, faults: Fault[])
   });
 }
 
-/** An attribute that must have values and came with none is hidden, which is not the same as empty. */
-function unreadableAttributes({ definingAttributes }: Group, stored: Entry, model: GroupModel): Fault[] {
-  const { schema, options } = model;
-  return definingAttributes.flatMap((name): Fault | [] => {
-    if (hasAttribute(stored, name)) return [];
-    const isConfigured = options.kinds?.some((kind) => kind.memberAttribute === name || kind.urlAttribute === name);
-    if (isConfigured && !schema.attributeType(name)) {
-      return {
-        kind: 'unreadable-members',
-        message: `the schema has no attribute ${name}`,
-        fix: 'correct groups.kinds',
-      };
-    }
-    // Other servers may publish a requirement that they do not enforce.
-    if (!schema.isOpenLdap || !schema.requires(stored, name)) return [];
-    const message = `the service account cannot read its ${name} values`;
-    return { kind: 'unreadable-members', message, fix: `let the service account read ${name}` };
-  });
+/** A misspelled attribute in `groups.kinds` must not make its groups look empty. */
+function unknownAttributes({ definingAttributes }: Group, stored: Entry, { schema, options }: GroupModel): Fault[] {
+  const isConfigured = (name: string): boolean =>
+    options.kinds?.some((kind) => kind.memberAttribute === name || kind.urlAttribute === name) === true;
+  return definingAttributes
+    .filter((name) => isConfigured(name) && !schema.attributeType(name) && !hasAttribute(stored, name))
+    .map((name) => ({
+      kind: 'unreadable-members',
+      message: `the schema has no attribute ${name}`,
+      fix: 'correct groups.kinds',
+    }));
 }
 
 /** Most of these lists are empty, and can share one array. */

@@ -13,6 +13,7 @@ import type { GroupOptions } from '../options.ts';
 import { applyResult, delegateUnseenBases, runSearch } from './delegation.ts';
 import type { DirectoryReader } from './directory-reader.ts';
 import { draftOf } from './draft.ts';
+import { hiddenMemberAttributes } from './hidden-members.ts';
 import { OutsideGroups } from './outside-groups.ts';
 import { entryAttributes, factsOf, keyed } from './reading.ts';
 import { SearchRightsCheck } from './search-rights.ts';
@@ -36,6 +37,8 @@ export async function loadGraph(
 ): Promise<GroupGraph> {
   const topology = new Topology(new GroupModel(setup, capabilities));
   await loadGroups(topology, reader);
+  const hidden = await hiddenMemberAttributes(topology, reader, [...topology.vertices.values()]);
+  for (const [group, attributes] of hidden) topology.setHiddenAttributes(group, attributes);
   const rights = new SearchRightsCheck(topology);
   await loadEntries(topology, reader, rights);
   delegateHidden(topology, await rights.hiddenAttributes(reader));

@@ -8,7 +8,7 @@ import type { OutsideState, Topology } from '../graph/topology.ts';
 import type { Draft } from '../graph/vertex.ts';
 import type { DirectoryReader } from './directory-reader.ts';
 import { numberMembers } from './member-ids.ts';
-import { keyed, orRefusal } from './reading.ts';
+import { keyed, matches, orRefusal } from './reading.ts';
 
 /** With more DNs than this to tell apart, one search for all groups is cheaper than reading each. */
 const MAX_SINGLE_READS = 200;
@@ -108,9 +108,7 @@ export class OutsideGroups {
     const found = dnIds.length > MAX_SINGLE_READS && (await orRefusal(this.#search(model.bases.namingContexts)));
     const groups = found instanceof Set && found.size > 0 ? found : undefined;
     await mapBounded(dnIds, async (dnId) => {
-      const read = () => orRefusal(this.#reader.read(dnTable.dnOf(dnId), NO_ATTRIBUTES, model.definitionFilter));
-      const entry = groups ? undefined : await read();
-      this.#note(dnId, groups ? groups.has(dnId) : entry !== undefined && !(entry instanceof LdapError));
+      this.#note(dnId, groups?.has(dnId) ?? (await matches(this.#reader, dnTable.dnOf(dnId), model.definitionFilter)));
     });
     if (dnIds.length > 0) this.#listed.push(dnIds);
   }

@@ -1,5 +1,6 @@
 import { type DnKey, inScope, isWithin, ROOT_KEY } from '../../ldap/dn.ts';
 import { type Entry, textsOf } from '../../ldap/entry.ts';
+import type { Filter } from '../../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import { covers } from '../bases.ts';
@@ -77,4 +78,10 @@ export async function orRefusal<T>(request: Promise<T>): Promise<T | LdapError> 
     if (error instanceof LdapError && !TRANSIENT.includes(error.code)) return error;
     throw error;
   }
+}
+
+/** False also if the entry is missing, or the directory refuses to say. */
+export async function matches(reader: DirectoryReader, dn: string, filter: Filter): Promise<boolean> {
+  const entry = await orRefusal(reader.read(dn, NO_ATTRIBUTES, filter));
+  return entry !== undefined && !(entry instanceof LdapError);
 }

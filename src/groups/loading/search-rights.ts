@@ -14,7 +14,7 @@ import type { DnId } from '../graph/dn-table.ts';
 import type { Topology } from '../graph/topology.ts';
 import type { TestedAttribute } from '../urls/tested-attributes.ts';
 import type { DirectoryReader } from './directory-reader.ts';
-import { keyed, orRefusal } from './reading.ts';
+import { keyed, matches, orRefusal } from './reading.ts';
 
 /** This many entries are asked about one by one, which spares the directory a search that may have no index. */
 const SAMPLE_SIZE = 32;
@@ -172,9 +172,4 @@ async function isHiddenInAny(reader: DirectoryReader, attribute: TestedAttribute
     return entry !== undefined && (entry instanceof LdapError || !(attribute.isIn(entry) ? has : lacks));
   };
   return (await mapBounded(dns, async (dn) => (await disagrees(dn)) && disagrees(dn))).includes(true);
-}
-
-async function matches(reader: DirectoryReader, dn: string, filter: Filter): Promise<boolean> {
-  const entry = await orRefusal(reader.read(dn, NO_ATTRIBUTES, filter));
-  return entry !== undefined && !(entry instanceof LdapError);
 }

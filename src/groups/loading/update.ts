@@ -13,6 +13,7 @@ import { Attributes } from '../vocabulary.ts';
 import { applyResult, changesSilently, runSearch, type SearchResult, testDelegated } from './delegation.ts';
 import type { DirectoryReader } from './directory-reader.ts';
 import { draftOf } from './draft.ts';
+import { hiddenMemberAttributes } from './hidden-members.ts';
 import { OutsideGroups } from './outside-groups.ts';
 import { entryAttributes, factsOf } from './reading.ts';
 import { hiddenAmongNew, hiddenInEntries } from './search-rights.ts';
@@ -63,6 +64,22 @@ export function needsUids({ vertex, memberUids }: Draft): boolean {
 }
 
 /**
+ * The DNs of the groups that these accounts have left or taken as their primary group. Active Directory then moves
+ * their stored membership from the new group to the old one.
+ */
+export function changedPrimaryGroups(topology: Topology, found: ReadonlyMap<DnKey, Entry>): string[] {
+  const { model, dnTable, primary } = topology;
+  if (!model.primaryGroups || model.capabilities.product !== 'active-directory') return [];
+  const names = new Set<string>();
+  for (const [key, entry] of found) {
+    const [before, now] = [primary.valuesOf(dnTable.find(key)), model.primaryGroups.namedBy(entry)];
+    if (before.length === 0 || now.every((name) => before.includes(name))) continue;
+    for (const name of [...before, ...now]) names.add(name);
+  }
+  return [...names].flatMap((name) => primary.groupsListing(name)).map((group) => dnTable.dnOf(group));
+}
+
+/**
  * Works out what it means for the graph that the `found` entries are as they are and the `removed` ones are gone. With
  * `reload`, only a new load can take the change. No other update may be prepared or applied before this one is.
  */
@@ -81,9 +98,8 @@ export async function prepareUpdate(
     if (draft && needsUids(draft) && !topology.hasUids) return 'reload';
     if (draft) drafts.set(draft.vertex.dnId, mapMembers(draft));
   }
-  const unmet = distinct(searchesOf([...drafts.values()].flatMap(({ vertex }) => vertex.urls))).filter(
-    (search) => !selections.find(search),
-  );
+  const vertices = [...drafts.values()].map(({ vertex }) => vertex);
+  const unmet = distinct(searchesOf(vertices.flatMap(({ urls }) => urls))).filter((search) => !selections.find(search));
   if (unmet.length > MAX_NEW_SELECTIONS) return 'reload';
   const facts: EntryFacts[] = [];
   const selectable: { entry: Entry; key: DnKey; mayHaveLost: boolean }[] = [];
@@ -99,11 +115,12 @@ export async function prepareUpdate(
   const newlyTested = attributesTestedBy(evaluable, model.schema).filter(
     ({ name }) => !selections.attributes.has(name),
   );
-  const [results, toRun, hiddenInFound, hiddenInNew] = await Promise.all([
+  const [results, toRun, hiddenInFound, hiddenInNew, hiddenInGroups] = await Promise.all([
     runAll(topology, reader, unmet),
     testDelegated(topology, reader, facts),
     hiddenInEntries(topology, reader, selectable),
     hiddenAmongNew(topology, reader, newlyTested),
+    hiddenMemberAttributes(topology, reader, vertices),
     outside.read(),
   ]);
   results.push(...(await runAll(topology, reader, [...toRun, ...hiddenInFound.flatMap(({ searches }) => searches)])));
@@ -116,6 +133,7 @@ export async function prepareUpdate(
       if (draft) topology.putGroup(draft);
       else topology.dropGroup(each.dnId);
     }
+    for (const [group, attributes] of hiddenInGroups) topology.setHiddenAttributes(group, attributes);
     outside.apply();
     delegateHidden(topology, [...hiddenInFound, ...hiddenInNew]);
     for (const result of results) applyResult(topology, result);
@@ -140,12 +158,20 @@ export async function refreshUnwatched(
   const outside = new OutsideGroups(topology, reader);
   outside.noteUnwatched();
   await outside.read();
+  if (all) await recheckHiddenAttributes(topology, reader);
   const changed = results.filter((result) => applyResult(topology, result));
   return [...changed.map(({ search }) => search.baseDn), ...outside.apply()];
 }
 
 export function delegateHidden({ selections }: Topology, hidden: readonly TestedAttribute[]): void {
   for (const { name, searches } of hidden) for (const search of searches) selections.delegate(search, name);
+}
+
+/** An empty group shows no change when the service account is given the right to read its members. */
+async function recheckHiddenAttributes(topology: Topology, reader: DirectoryReader): Promise<void> {
+  const vertices = [...topology.hiddenAttributes.keys()].flatMap((group) => topology.vertices.get(group) ?? []);
+  const hidden = await hiddenMemberAttributes(topology, reader, vertices);
+  for (const { dnId } of vertices) topology.setHiddenAttributes(dnId, hidden.get(dnId) ?? []);
 }
 
 function mayHaveLost({ entries, selected }: Topology, { dnId, selections }: EntryFacts): boolean {

@@ -84,6 +84,22 @@ test('nest-selected-groups counts the members of the groups that a URL selects',
   expect(await Promise.all(['all', 'some'].map(members))).toEqual([['ann', 'bob'], []]);
 });
 
+test.each(['(cn=guests)', `(&(cn=guests)(!(isMemberOf=${group('team-a')})))`])(
+  'with nest-selected-groups, a group outside the base that %s selects leaves the group incomplete',
+  async (filter) => {
+    const { client } = await ask({ nestSelectedGroups: true });
+    const guests = `cn=guests,${PEOPLE}`;
+    const isCyIn = () => resultOf(client.compare(person('cy'), 'isMemberOf', group('far')));
+    await client.add(group('far'), { objectClass: 'groupOfURLs', cn: 'far', memberURL: peopleWhere(filter) });
+    expect(await isCyIn()).toBe(5);
+    await client.add(guests, { objectClass: 'groupOfNames', cn: 'guests', member: person('cy') });
+    expect(await isCyIn()).toBe(53);
+    await client.del(guests);
+    expect(await isCyIn()).toBe(5);
+    await client.del(group('far'));
+  },
+);
+
 test('primary-groups counts an account in the group of its gidNumber', async () => {
   const { client, members, holders } = await ask({ primaryGroups: true });
   expect(await Promise.all(['unix', 'outer'].map(members))).toEqual([
