@@ -16,7 +16,7 @@ import { matchedValuesOf } from './values/matched-values.ts';
 export interface Amendment {
   readonly attribute: string;
   readonly added: readonly string[];
-  readonly removed: readonly string[];
+  isRemoved?(value: string): boolean;
 }
 
 /** This project's own arc, made from a UUID (X.667), for attributes that have no registered OID. */
@@ -24,21 +24,24 @@ const OWN_ARC = '2.25.295022100418552744836302585295963261899';
 
 export function rootDseAmendments({ offersStartTls, offersTransactions }: SearchOptions): Amendment[] {
   const unless = (isOffered: boolean, ...values: string[]): string[] => (isOffered ? [] : values);
+  const withdrawn = [
+    ...unless(offersStartTls, ExtendedOid.startTls),
+    ...unless(offersTransactions, ExtendedOid.startTransaction, ExtendedOid.endTransaction, ControlOid.transaction),
+  ];
+  const isRemoved = (oid: string): boolean => withdrawn.includes(oid);
   return [
     {
       attribute: 'supportedExtension',
       added: offersStartTls ? [ExtendedOid.startTls] : [],
-      removed: [
-        ...unless(offersStartTls, ExtendedOid.startTls),
-        ...unless(offersTransactions, ExtendedOid.startTransaction, ExtendedOid.endTransaction),
-      ],
+      isRemoved,
     },
     {
       attribute: 'supportedControl',
       added: [ControlOid.realAttributesOnly],
-      removed: unless(offersTransactions, ControlOid.transaction),
+      isRemoved,
     },
-    { attribute: 'supportedSASLMechanisms', added: [], removed: ['EXTERNAL'] },
+    // These rest on the client's own TLS connection, which ends at the proxy.
+    { attribute: 'supportedSASLMechanisms', added: [], isRemoved: (name) => /^EXTERNAL$|-PLUS$/i.test(name) },
   ];
 }
 
@@ -50,8 +53,8 @@ export function subschemaAmendments({ memberOf, capabilities }: GroupModel): Ame
   });
   const rules = capabilities.hasInChainRule ? [] : [`( ${IN_CHAIN} NAME 'inChainMatch' SYNTAX ${DN_SYNTAX} )`];
   return [
-    { attribute: 'attributeTypes', added: types.flat(), removed: [] },
-    { attribute: 'matchingRules', added: rules, removed: [] },
+    { attribute: 'attributeTypes', added: types.flat() },
+    { attribute: 'matchingRules', added: rules },
   ];
 }
 
@@ -62,13 +65,13 @@ export async function relayAmended(operation: ClientOperation, amendments: reado
   const matchedValues = matchedValuesOf(operation.message.controls);
   const amend = (entry: Message): Buffer | undefined => {
     const editor = new EntryEditor(entry);
-    for (const { attribute, added, removed } of typesOnly ? [] : amendments) {
+    for (const { attribute, added, isRemoved } of typesOnly ? [] : amendments) {
       const name = attribute.toLowerCase();
       const [sent] = editor.remove((description) => description.toLowerCase() === name);
       // A schema that the directory withholds from this client stays withheld. With matched values it may just have no match.
       const mayBeEmpty = name.startsWith('supported') || matchedValues !== undefined;
       if (!sent && !(mayBeEmpty && (asked.includes(name) || asked.includes('+')))) continue;
-      const kept = (sent?.values ?? []).filter((value) => !removed.includes(value.toString()));
+      const kept = (sent?.values ?? []).filter((value) => !isRemoved?.(value.toString()));
       const fresh = added
         .filter((value) => !kept.some((each) => each.toString() === value))
         .filter((value) => matchedValues?.some((item) => matches(item, name, value)) ?? true);

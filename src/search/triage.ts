@@ -1,8 +1,9 @@
 import type { Base } from '../groups/bases.ts';
 import type { GroupGraph } from '../groups/graph/graph.ts';
-import { IN_CHAIN } from '../groups/member-of.ts';
+import { dnAssertionOf, IN_CHAIN } from '../groups/member-of.ts';
 import type { GroupModel } from '../groups/model.ts';
 import { type DnKey, isWithin, ROOT_KEY } from '../ldap/dn.ts';
+import { itemsOf } from '../ldap/filter/filter.ts';
 import { type Control, ControlOid } from '../ldap/wire/controls.ts';
 import type { Message } from '../ldap/wire/message.ts';
 import { decodeSearchRequest } from '../ldap/wire/requests.ts';
@@ -57,7 +58,8 @@ export class Triage {
     if (isBaseScope && base !== undefined && base === this.#subschema) return 'subschema';
     if (controls.some(({ oid }) => REPLICATION.includes(oid))) return 'nothing';
 
-    if (inFilter & Mention.memberOf || hasOwnCookie(controls)) return 'graph';
+    if (hasOwnCookie(controls)) return 'graph';
+    if (inFilter & Mention.memberOf && (graph || !this.#testsOnlyOwnValues(search))) return 'graph';
     // The directory may not know this rule, which must give FALSE and not Undefined outside the groups too.
     if (inFilter & Mention.member && search.operation.includes(IN_CHAIN)) return 'graph';
 
@@ -74,10 +76,21 @@ export class Triage {
       return inFilter & Mention.memberUid && this.#options.nestedMemberFilter ? 'graph' : 'nothing';
     }
     if (inFilter & Mention.memberUid || inAttributes & Mention.member) return 'graph';
-    if (inFilter & Mention.timestamp && !findsOnlyAccounts(decodeSearchRequest(search).filter, this.model.schema)) {
-      return 'graph';
-    }
+    // Java clients always follow aliases, and their polls for changed people must go on while there is no graph.
+    const mayTimeGroups = inFilter & Mention.timestamp && (graph || meets(groups));
+    if (mayTimeGroups && !findsOnlyAccounts(decodeSearchRequest(search).filter, this.model.schema)) return 'graph';
     return inAttributes & (Mention.allUser | Mention.memberUid | Mention.timestamp) ? 'groups-met' : 'nothing';
+  }
+
+  /** Whether every member-of term is on a value that only the directory knows, so that it can answer without a graph. */
+  #testsOnlyOwnValues(search: Message): boolean {
+    const { memberOf, capabilities } = this.model;
+    return itemsOf(decodeSearchRequest(search).filter).every((item) => {
+      const assertion = memberOf.assertionOf(item);
+      return (
+        !assertion || (assertion.type === 'native' && (capabilities.hasInChainRule || !dnAssertionOf(item)?.inChain))
+      );
+    });
   }
 
   /** Whether the dereference control follows a computed attribute, or reads one of the entries that it reaches. */

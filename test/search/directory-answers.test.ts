@@ -15,6 +15,7 @@ import {
 } from '../support/company.ts';
 import { ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
 import { GROUPS, PEOPLE, SUFFIX } from '../support/slapd.ts';
+import { eventually } from '../support/wait.ts';
 
 const OUTSIDE = `cn=app-outside,${SUFFIX}`;
 const CHAIN = '1.2.840.113556.1.4.1941';
@@ -186,4 +187,25 @@ test('an assertion control with a computed term is refused, and any other is lef
   expect(await asserting(group('team'), `(member=${person('cy')})`)).toBe(0);
   expect(await asserting(group('team'), `(member=${person('ann')})`)).toBe(122);
   expect(await asserting(person('eve'), `(memberOf=${OUTSIDE})`)).toBe(0);
+});
+
+test('without a graph, the directory still answers what needs none', async () => {
+  const { url } = await site.proxy({ upstream: { password: 'wrong' } }, { ready: false });
+  const codeOf = async (base: string, ...args: string[]) => (await ldapsearch(url, ['-b', base, ...args])).code;
+  const since = '(modifyTimestamp>=20200101000000Z)';
+  expect(await codeOf(SUFFIX, `(&(objectClass=inetOrgPerson)${since})`, 'modifyTimestamp')).toBe(0);
+  expect(await codeOf(PEOPLE, '-a', 'always', since, '1.1')).toBe(0);
+  expect(await codeOf(PEOPLE, '-E', 'deref=manager:cn', '(uid=eve)', '1.1')).toBe(0);
+  expect(await codeOf(group('team'), '(cn=*)', 'objectClass', 'memberUid', 'modifyTimestamp')).toBe(0);
+  expect(await codeOf(group('engineers'), '(cn=*)', 'modifyTimestamp')).toBe(52);
+  expect(await codeOf(group('mirror'), '-E', 'deref=member:cn', '(cn=*)', '1.1')).toBe(52);
+  for (const filter of [since, '(memberUid=ann)']) expect(await codeOf(GROUPS, filter, '1.1')).toBe(52);
+});
+
+test("without a graph, a term on the directory's own values is still answered", async () => {
+  const { url } = await site.proxy({ groups: { baseDn: `ou=typo,${SUFFIX}` } }, { ready: false });
+  const client = await site.clientOf(url);
+  await eventually(async () => expect(await found(client, '(isMemberOf=lab:wiki)')).toEqual(['eve']));
+  expect(await found(client, `(memberOf=${OUTSIDE})`)).toEqual(['eve', 'fay']);
+  expect(await resultOf(found(client, `(memberOf=cn=staff,ou=typo,${SUFFIX})`))).toBe(52);
 });

@@ -37,7 +37,8 @@ const STAND_IN = 'objectClass';
 /** The control's parts. None if the directory lacks the control, or if it is malformed and so the directory's to refuse. */
 export function offeredDerefSpecs(controls: readonly Control[], { capabilities }: GroupModel): DerefSpec[] {
   const control = findControl(controls, ControlOid.dereference);
-  if (!control || !capabilities.controls.has(control.oid)) return [];
+  // A directory that lists no controls, or has not been reached yet, may have this one.
+  if (!control || (capabilities.controls.size > 0 && !capabilities.controls.has(control.oid))) return [];
   try {
     return derefSpecsOf(control);
   } catch (error) {
