@@ -1,8 +1,8 @@
 import type { OrUnknown } from '../../access/access.ts';
 import type { DnId } from '../../groups/graph/dn-table.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
+import type { Depth } from '../../groups/graph/membership.ts';
 import type { Vertex } from '../../groups/graph/vertex.ts';
-import type { Depth } from '../../groups/graph/walk-down.ts';
 import type { Memberships } from '../../groups/graph/walk-up.ts';
 import { and, type Filter, or } from '../../ldap/filter/filter.ts';
 import { type Formula, isJunction, junction, type RealTerm, realTerm } from '../../ldap/filter/formula.ts';
@@ -32,7 +32,7 @@ export class Subject {
 export interface Bound {
   /** Roughly their number. */
   readonly size: number;
-  /** Each once. With `mayKeep`, the literal may keep them, and from then on answer as of this moment. */
+  /** Each once. With `mayKeep`, the literal may remember them, and take them for matches from then on. */
   dnIds(mayKeep: boolean): DnId[];
   /** The groups whose members they are, if that is what they are. */
   groups?(): Vertex[];
@@ -102,7 +102,8 @@ export class IsInGroup extends SetLiteral {
   }
 
   test(subject: Subject): boolean {
-    if (this.#members) return Boolean((this.#members[subject.dnId >> 3] ?? 0) & (1 << (subject.dnId & 7)));
+    // A member that was renamed since the listing has a new number, so only a set bit decides.
+    if (this.#members && (this.#members[subject.dnId >> 3] ?? 0) & (1 << (subject.dnId & 7))) return true;
     if (this.dnIds.size === 1 && !this.#isDirect) {
       const group = this.#graph.vertexOf(this.#first);
       return (group !== undefined && this.#graph.membership(group, subject.dnId) === 'yes') !== this.#isNegated;
@@ -124,9 +125,8 @@ export class IsInGroup extends SetLiteral {
   }
 
   #list(depth: Depth, mayKeep: boolean): DnId[] {
-    const walk = this.#graph.walkDown(this.#groups, depth);
-    const dnIds = walk.candidates();
-    if (!mayKeep || !walk.isExact) return dnIds;
+    const dnIds = this.#graph.walkDown(this.#groups, depth).members();
+    if (!mayKeep) return dnIds;
     const bits = new Uint8Array((this.#graph.dnTable.size >> 3) + 1);
     for (const dnId of dnIds) bits[dnId >> 3] = (bits[dnId >> 3] as number) | (1 << (dnId & 7));
     this.#members = bits;
