@@ -96,6 +96,6 @@ test('a long result is shortened in text, and whole with --all', async () => {
   const file = settingsFile((await ownDirectory({ ldif: ldif.join('') })).slapd);
   const short = await cli('preview', '-c', file);
   expect(short.stdout).toContain('30 entries gain 1500 memberships in 50 groups.');
-  expect(short.stdout).toMatch(/and 27 more[\s\S]*10 more groups with fewer changes/);
+  expect(short.stdout).toMatch(/and 27 more[\s\S]*30 more groups with fewer changes/);
   expect((await cli('preview', '-c', file, '--all')).stdout.match(/^ {4}\+ /gm)).toHaveLength(1500);
 });

@@ -60,7 +60,7 @@ export async function answersOn(
   channel: Channel,
   graph: GroupGraph,
   spellings: Spellings,
-  onProgress: (entriesRead: number) => void,
+  onProgress: (read: string) => void,
 ): Promise<Answers> {
   const { model, schema, dnTable } = graph;
   const byEntry: MemberLists = new Map();
@@ -77,12 +77,14 @@ export async function answersOn(
   const anyEntry = anyReadableEntry(graph.capabilities);
   for (const base of model.bases.watched) {
     await readAll(channel, graph, base, anyEntry, memberOfNames(graph), ({ dn, attributes }) => {
-      onProgress(seen.add(dn).size);
+      onProgress(`${seen.add(dn).size} of ${graph.entryCount} entries`);
       for (const { values } of attributes) for (const value of values) note(byEntry, value.toString(), dn);
     });
   }
+  let groupsRead = 0;
   for (const base of model.bases.groups) {
     await readAll(channel, graph, base, model.definitionFilter, model.memberAttributes, ({ dn, attributes }) => {
+      onProgress(`${++groupsRead} of ${graph.topology.vertices.size} groups`);
       for (const { type, values } of attributes) {
         const isUid = schema.canonicalName(type) === 'memberuid';
         for (const value of values.map(String)) {

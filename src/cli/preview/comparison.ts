@@ -1,3 +1,4 @@
+import { forEachYielding } from '../../async/yielding.ts';
 import { isNesting, membershipSteps, type Step } from '../../groups/explain.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { Vertex } from '../../groups/graph/vertex.ts';
@@ -27,7 +28,7 @@ export interface Sides {
  * An entry gains a group if only the proxy says that it is a member. It loses one if the directory says so in either
  * way of asking and the proxy, asked in that way, does not. Entries that are themselves groups are left out.
  */
-export function differencesOf(sides: Sides): GroupDifference[] {
+export async function differencesOf(sides: Sides): Promise<GroupDifference[]> {
   const { graph, spellings, direct, proxied } = sides;
   const dnOf = (number: number): string => spellings.dns[number] as string;
   const isGroup = spellings.keys.map((key) => graph.vertexAt(key) !== undefined);
@@ -64,7 +65,7 @@ export function differencesOf(sides: Sides): GroupDifference[] {
       }
     }
   }
-  for (const [member, groups] of gained) {
+  await forEachYielding(gained, ([member, groups]) => {
     const nearest = new Map(
       membershipSteps(graph, dnOf(member))
         .map((step) => [step.group, step] as const)
@@ -74,7 +75,7 @@ export function differencesOf(sides: Sides): GroupDifference[] {
       const step = nearest.get(graph.vertexAt(spellings.keys[group])?.dn ?? '');
       record(group, 'gains', whyGained(step), member);
     }
-  }
+  });
   return [...differences.values()].sort((a, b) => a.dn.localeCompare(b.dn, 'en'));
 }
 

@@ -18,7 +18,7 @@ export interface Totals {
 }
 
 /** What the text shows of a long result. */
-const SHOWN = { groups: 40, reasons: 8, names: 10, namesAmongMany: 3 } as const;
+const SHOWN = { groups: 20, reasons: 8, names: 10, amongManyGroups: 3 } as const;
 
 const sizeOf = (byReason: ByReason): number => [...byReason.values()].reduce((sum, dns) => sum + dns.length, 0);
 
@@ -57,12 +57,14 @@ export function* textLines(preview: Preview, showsAll: boolean): Iterable<string
   // Losses lock people out, so they come first.
   const sized = differences.map((each) => ({ ...each, lost: sizeOf(each.losses), gained: sizeOf(each.gains) }));
   const shown = sized.sort((a, b) => b.lost - a.lost || b.gained - a.gained).slice(0, most(SHOWN.groups));
-  const names = most(differences.length > SHOWN.groups ? SHOWN.namesAmongMany : SHOWN.names);
+  const isLong = differences.length > SHOWN.groups;
+  const reasons = most(isLong ? SHOWN.amongManyGroups : SHOWN.reasons);
+  const names = most(isLong ? SHOWN.amongManyGroups : SHOWN.names);
   for (const { dn, gains, losses, gained, lost } of shown) {
     yield '';
     yield `${dn}  (${[lost > 0 && `-${lost}`, gained > 0 && `+${gained}`].filter(Boolean).join(', ')})`;
-    yield* reasonLines(losses, 'lose', '-', most(SHOWN.reasons), names);
-    yield* reasonLines(gains, 'gain', '+', most(SHOWN.reasons), names);
+    yield* reasonLines(losses, 'lose', '-', reasons, names);
+    yield* reasonLines(gains, 'gain', '+', reasons, names);
   }
   if (shown.length === differences.length) return;
   yield '';

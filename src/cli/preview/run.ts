@@ -46,22 +46,23 @@ export async function runPreview(
 
     const spellings = new Spellings(graph);
     const ask = (whom: string, on: Channel): Promise<Answers> => {
-      let count = 0;
-      progress.show(() => `Asking ${whom}: ${count} of ${graph.entryCount} entries`);
-      return answersOn(on, graph, spellings, (entriesRead) => {
-        count = entriesRead;
+      let progressed = 'nothing read yet';
+      progress.show(() => `Asking ${whom}: ${progressed}`);
+      return answersOn(on, graph, spellings, (read) => {
+        progressed = read;
       });
     };
     const direct = await ask('the directory', channel);
     if (direct.entriesRead === 0) throw new Error('this account can read no entry, so there is nothing to compare');
     const proxied = await ask('the proxy', throughProxy(channel, binding, dispatcherOf(core, settings)));
+    progress.show(() => 'Comparing');
     const hidden = await hiddenGroups(core, graph, bound);
     const reasonOf = (vertex: Vertex): string => graph.whyIncomplete(vertex, 'nested')[0]?.message ?? '';
     return {
       account: account && (account.name || 'an anonymous client'),
       entries: direct.entriesRead,
       groups: graph.groups().length,
-      differences: differencesOf({ graph, spellings, direct, proxied, hidden }),
+      differences: await differencesOf({ graph, spellings, direct, proxied, hidden }),
       hiddenGroups: [...hidden].map(({ dn }) => dn).sort(),
       incompleteGroups: [...graph.incompleteGroups()].map((vertex) => ({ dn: vertex.dn, reason: reasonOf(vertex) })),
     };
