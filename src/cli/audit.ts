@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { Command } from 'commander';
 import { createLogger } from '../admin/logger.ts';
 import { loadSettings } from '../config/load.ts';
+import type { GroupFinding } from '../groups/finding.ts';
 import { type AuditFinding, ReferenceAudit } from '../integrity/audit.ts';
 import { type FoundJournal, findJournals } from '../integrity/journal/journal-finder.ts';
 import { Rules } from '../integrity/rules.ts';
@@ -48,7 +49,9 @@ async function audit({ config, format, fix = false }: Options): Promise<void> {
       () => `Checked ${scan.references} references in ${scan.entries} entries; findings: ${scan.findings.length}`,
     );
     await scan.run().finally(() => progress.clear());
-    const findings: AuditFinding[] = [...scan.findings, ...graph.findings()];
+    // The scan has reported these already, and knows which of them await clean-up or have been fixed.
+    const isScanned = ({ kind, dn }: GroupFinding): boolean => kind === 'unknown-uid' && scan.checksUidsOf(dn);
+    const findings: AuditFinding[] = [...scan.findings, ...graph.findings().filter((each) => !isScanned(each))];
     const { entries, references, repairs } = scan;
     const report = { entries, references, findings, repairs };
     // The journals matter only where something could be removed.

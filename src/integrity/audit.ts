@@ -1,13 +1,14 @@
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { mapBounded } from '../async/map-bounded.ts';
+import { covers } from '../groups/bases.ts';
 import { type DnKey, isWithin, ROOT_KEY } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import { formatModify } from '../ldap/ldif-format.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
 import { type Edit, findEdits, planModifies } from './clean-up/edits.ts';
 import { EditRefused, logEdits, ReferenceEditor } from './clean-up/reference-editor.ts';
-import { allReferrers } from './clean-up/referrers.ts';
+import { allReferrers, dynamicGroups } from './clean-up/referrers.ts';
 import { peekJournal } from './journal/journal.ts';
 import type { FoundJournal } from './journal/journal-finder.ts';
 import { namesNothing } from './lookups.ts';
@@ -56,12 +57,27 @@ export class ReferenceAudit {
   }
 
   async run(): Promise<void> {
-    for (const search of allReferrers(this.#rules)) {
+    const rules = this.#rules;
+    for (const search of allReferrers(rules)) {
       await this.#service.search(search, async (entry) => {
         await this.#examine(entry, search.attributes);
         this.entries++;
       });
     }
+    for (const search of dynamicGroups(rules, rules.definitionBases)) {
+      await this.#service.search(search, async (entry) => {
+        // Of URLs, only one that selects a single entry by its DN can dangle.
+        if ((await findEdits(rules, entry, () => GONE)).length === 0) return;
+        await this.#examine(entry, search.attributes);
+        this.entries++;
+      });
+    }
+  }
+
+  checksUidsOf(dn: string): boolean {
+    const { maintainsUids, schema, bases } = this.#rules;
+    const key = schema.dnKey(dn);
+    return maintainsUids && key !== undefined && covers(bases, key);
   }
 
   async #examine(entry: Entry, attributes: readonly string[]): Promise<void> {

@@ -15,6 +15,7 @@ import { DnLocks } from './dn-locks.ts';
 import { Journal } from './journal/journal.ts';
 import { announceJournal } from './journal/journal-finder.ts';
 import { MaintainedWrite } from './steps/maintained-write.ts';
+import { UnreplicatedEntries } from './unreplicated-entries.ts';
 
 export interface IntegrityStatus {
   /** The deletes and renames whose clean-up is pending. */
@@ -46,6 +47,7 @@ interface Opened {
 export class Integrity {
   readonly #context: IntegrityContext;
   readonly #locks = new DnLocks();
+  readonly #unreplicated: UnreplicatedEntries;
   readonly #writes = new Set<MaintainedWrite>();
   #opening: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
@@ -53,6 +55,7 @@ export class Integrity {
 
   constructor(parts: IntegrityParts) {
     this.#context = new IntegrityContext(parts);
+    this.#unreplicated = new UnreplicatedEntries(this.#context);
   }
 
   /** Locks and reads the journal. Recovery goes on in the background. */
@@ -77,7 +80,8 @@ export class Integrity {
     if (!this.#opened) throw new LdapError(ResultCode.unavailable, 'the journal is not open yet');
     const { pending, rechecks } = this.#opened;
     const client = new ClientView(channel, controls);
-    const write = new MaintainedWrite({ request, controls, client, rules, context, pending, rechecks }, this.#locks);
+    const shared = { context, pending, rechecks, unreplicated: this.#unreplicated };
+    const write = new MaintainedWrite({ request, controls, client, rules, ...shared }, this.#locks);
     this.#writes.add(write);
     void write.ended.then(() => this.#writes.delete(write));
     return write;

@@ -126,6 +126,15 @@ test('--fix finds the journal of a running proxy whose environment gave it anoth
   expect(await site.stored(group('lost'))).toEqual([BOB]);
 });
 
+test('--fix removes a URL that selects just one missing entry', async () => {
+  const kept = [`ldap:///${BOB}??base`, `ldap:///${GHOST}??sub`];
+  const site = await Site.withSlapd(COMPANY + dynamic(group('admins'), `ldap:///${GHOST}??base`, ...kept));
+  expect((await audit(site, ['--fix'])).stdout).toContain(
+    `memberURL "ldap:///${GHOST}??base": names no entry (removed)`,
+  );
+  expect(await site.stored(group('admins'), 'memberURL')).toEqual(kept);
+});
+
 test('attribute-type and base-dn say what is checked', async () => {
   const site = await Site.withSlapd(DAMAGED + ldif(person('dan'), { ...PERSON, manager: GHOST }));
   const { stdout } = await audit(site, ['-f', 'json'], {

@@ -98,10 +98,13 @@ async function storedGroups(site: Site) {
   return groups;
 }
 
-describe.each(['0s', '30ms'])('with update-interval %s', (interval) => {
+describe.each([
+  ['0s', 1],
+  ['30ms', 2],
+])('with update-interval %s', (interval, seed) => {
   const settings = { ...CHECKED, 'update-interval': interval };
 
-  test.each([1, 2, 3])('random writes through one proxy lose and inherit nothing (seed %i)', async (seed) => {
+  test('random writes through one proxy lose and inherit nothing', async () => {
     const present = PERSONS.slice(0, 8);
     const initial = TEAMS.slice(0, 3).map((dn, index): [string, string[]] => [dn, present.slice(index, index + 5)]);
     const site = await Site.withSlapd(

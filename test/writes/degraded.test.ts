@@ -32,15 +32,16 @@ test("writes pass while the service account's password is out of date, and are c
   expect(await site.stored(STAFF)).toEqual([CAT, person('rob')]);
 });
 
-test('an empty database can be filled', async () => {
+test.each(['admin', 'service'] as const)('an empty database can be filled (the proxy binds as %s)', async (account) => {
   const site = await Site.withSlapd('', { empty: true });
-  const { dn, password } = site.directory.admin;
+  const { dn, password } = site.directory[account];
   const proxy = await unready(site, site.settings(CHECKED, { upstream: { 'bind-dn': dn, password } }));
   const client = await site.connect(proxy.url);
   await client.add(SUFFIX, { objectClass: ['dcObject', 'organization'], o: 'example' });
   await client.add(GROUPS, { objectClass: 'organizationalUnit' });
   await client.add(group('inner'), { objectClass: 'groupOfNames', member: SUFFIX });
   await client.add(group('outer'), { objectClass: 'groupOfNames', member: group('inner') });
+  if (account === 'service') await client.add(dn, { objectClass: 'person', sn: 'x', userPassword: password });
   await client.modifyDN(group('inner'), 'cn=core');
   expect(await site.stored(group('outer'))).toEqual([group('core')]);
 });

@@ -106,7 +106,8 @@ export class Rechecks {
     for (let round = 0; cleanUps.length > 0 && round < MAX_ROUNDS; round++) {
       const entry = await service.read(dn, attributes);
       if (!entry) return;
-      await editor.edit(entry, attributes, { redirect: redirectForAll(rules, cleanUps), onlyDangling: true });
+      const rule = { redirect: redirectForAll(rules, cleanUps), onlyDangling: true };
+      await editor.edit(entry, attributes, rule).finally(() => editor.updateGraph());
       const arrivals = cleanUps.flatMap(({ to, id, isHidden }) => (to === undefined || isHidden ? [] : { dn: to, id }));
       cleanUps = await departuresOf(service, arrivals);
     }

@@ -5,6 +5,7 @@ import type { SearchRequest } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
 import type { IntegrityContext } from '../context.ts';
 import type { Rules } from '../rules.ts';
+import { type KnownReferrer, writtenLater } from './known-referrers.ts';
 import { type CleanUp, hooksFor, redirectFor } from './redirects.ts';
 import { EditRefused, type EditRule, logEdits, ReferenceEditor } from './reference-editor.ts';
 import {
@@ -37,20 +38,35 @@ export function reportingEditor(
   });
 }
 
+/** Starts on a confirmed delete without waiting for a search. Never rejects: `cleanUpReferences` finds what is left. */
+export async function removeFromKnown(
+  editor: ReferenceEditor,
+  rules: Rules,
+  dn: string,
+  referrers: readonly KnownReferrer[],
+): Promise<void> {
+  if (!rules.runs('postoperationdelete')) return;
+  const remove = (each: KnownReferrer): Promise<void> =>
+    editor.tryToRemove(each.dn, each.type, dn).catch(() => undefined);
+  await mapBounded(referrers, remove, PARALLEL_MODIFIES);
+  void editor.updateGraph();
+}
+
 /**
  * Removes or rewrites every reference. A search can miss a referring entry that moves while it runs, so the searches
  * are repeated if `renameCount` has changed meanwhile.
  */
 export async function cleanUpReferences(
-  context: IntegrityContext,
+  editor: ReferenceEditor,
   service: ServiceClient,
   rules: Rules,
   cleanUp: CleanUp,
   renameCount: () => number,
 ): Promise<void> {
-  const rule = { redirect: redirectFor(rules, cleanUp), onlyDangling: cleanUp.onlyDangling ?? false };
-  const searches = searchesFor(rules, cleanUp);
-  const editor = reportingEditor(context, service, rules);
+  const spares = writtenLater(rules, cleanUp);
+  const rule = { redirect: redirectFor(rules, cleanUp), onlyDangling: cleanUp.onlyDangling ?? false, spares };
+  const ids = (spares && rules.capabilities.uniqueId?.attribute) ?? [];
+  const searches = searchesFor(rules, cleanUp).map((each) => ({ ...each, attributes: each.attributes.concat(ids) }));
   for (let pass = 1; ; pass++) {
     const renames = renameCount();
     const isComplete = await editAll(service, editor, searches, rule);

@@ -18,10 +18,13 @@ interface Place {
 export async function cleanUpsFor(service: ServiceClient, rules: Rules, task: Task): Promise<CleanUp[] | undefined> {
   const { intent, isConfirmed } = task;
   const { id, dn: from, newDn } = intent;
-  const [{ dn: to, isHidden = false }, hasChildren] = await Promise.all([
-    locate(service, intent, isConfirmed),
-    !intent.subtree && newDn !== undefined && newDn !== from && hasSubordinates(service, newDn),
+  const isMove = newDn !== undefined && newDn !== from;
+  const [here, there, hasChildren] = await Promise.all([
+    findAt(service, from),
+    isMove ? findAt(service, newDn) : undefined,
+    isMove && !intent.subtree && hasSubordinates(service, newDn),
   ]);
+  const { dn: to, isHidden = false } = await locate(service, intent, isConfirmed, here, there);
   if (to === from && !(await hasLostUids(service, rules, intent))) {
     const isBack = task.shownBy === service.url && newDn !== undefined && !task.keepsDn;
     // An earlier attempt may have rewritten some references before the entry was moved back.
@@ -35,7 +38,9 @@ export async function cleanUpsFor(service: ServiceClient, rules: Rules, task: Ta
   const onlyDangling = !isOwnWrite || rules.capabilities.maintainsLinks;
   const uids =
     intent.uids && (isOwnWrite || to === undefined) ? await uidsNow(service, rules, intent.uids, to) : undefined;
-  const cleanUps: CleanUp[] = [{ id, from, to, subtree, uids, onlyDangling, isHidden }];
+  const isReused = id !== undefined && here?.id !== undefined && here.id !== id;
+  const earlierReferrers = isReused ? intent.referrers : undefined;
+  const cleanUps: CleanUp[] = [{ id, from, to, subtree, uids, onlyDangling, isHidden, earlierReferrers }];
   // An earlier attempt may have rewritten some references to the DN that the entry has since left.
   if (isConfirmed && isElsewhere && newDn) cleanUps.push({ id, from: newDn, to, subtree, onlyDangling: true });
   return cleanUps;
@@ -46,12 +51,15 @@ export function isAsIntended(schema: Schema, { newDn }: Intent, to: string | und
   return schema.dnKey(to) === schema.dnKey(newDn);
 }
 
-async function locate(service: ServiceClient, intent: Intent, isConfirmed: boolean): Promise<Place> {
+/** `here` and `there` are the entries at the old DN and the new one. */
+async function locate(
+  service: ServiceClient,
+  intent: Intent,
+  isConfirmed: boolean,
+  here?: FoundEntry,
+  there?: FoundEntry,
+): Promise<Place> {
   const { dn, id, newDn } = intent;
-  const [here, there] = await Promise.all([
-    findAt(service, dn),
-    newDn === undefined || newDn === dn ? undefined : findAt(service, newDn),
-  ]);
   if (id === undefined || [here, there].some((each) => each && !each.id))
     return locateByName(intent, isConfirmed, here, there);
   const seen = [here, there].find((each) => each?.id === id);

@@ -100,6 +100,13 @@ export class PendingCleanUps {
     return task;
   }
 
+  /** To be called before a client is told of success while clean-up is pending. Never rejects. */
+  async saveConfirmations(): Promise<void> {
+    await this.#journal.sync().catch((error: unknown) => {
+      this.#context.log.error({ reason: messageOf(error) }, 'cannot write the journal');
+    });
+  }
+
   answerLost(task: Task): void {
     this.#runner.advance(task, 'answerLost');
     this.#schedule(task, 0);

@@ -16,6 +16,8 @@ export interface CleanUp extends Departure {
   readonly onlyDangling?: boolean;
   /** The service account cannot see the entry at its new DN. */
   readonly isHidden?: boolean;
+  /** Set if another entry has taken the old DN: the unique IDs of the entries that held that DN before it did. */
+  readonly earlierReferrers?: readonly string[] | undefined;
 }
 
 /** Whether `plugin-type` asks for clean-up of the references to the entry itself, and to those beneath it. */

@@ -1,7 +1,8 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { mapBounded } from '../../async/map-bounded.ts';
-import type { GraphSource } from '../../groups/graph-source.ts';
-import type { Entry } from '../../ldap/entry.ts';
+import type { GraphSource, TrackedWrite } from '../../groups/graph-source.ts';
+import { attribute, type Entry } from '../../ldap/entry.ts';
 import { LdapError, type LdapResult, ResultCode } from '../../ldap/result.ts';
 import type { Message } from '../../ldap/wire/message.ts';
 import { encodeWriteRequest, type ModifyRequest } from '../../ldap/wire/requests.ts';
@@ -13,6 +14,10 @@ import type { Redirect } from '../values.ts';
 import { type Edit, findEdits, planModifies } from './edits.ts';
 
 const MAX_ATTEMPTS = 8;
+/** Milliseconds. It doubles with each attempt, since a consumer may need time to show its provider's latest change. */
+const FIRST_PAUSE = 5;
+/** The most modifies that the graph is told of at one time. */
+const GRAPH_BATCH = 256;
 /** What a modify gets when the entry has changed since it was read. */
 const OUTDATED: readonly number[] = [
   ResultCode.noSuchAttribute,
@@ -24,6 +29,7 @@ export interface EditRule {
   readonly redirect: Redirect;
   /** Spares a value if some entry has its DN now. For changes made where the proxy could not keep order. */
   readonly onlyDangling: boolean;
+  readonly spares?: ((entry: Entry, edit: Edit) => boolean) | undefined;
 }
 
 export interface EditListener {
@@ -32,11 +38,13 @@ export interface EditListener {
   onEdited(dn: string, edits: readonly Edit[]): void;
 }
 
-/** Removes and rewrites references in entries, as the service account. */
+/** Removes and rewrites references in entries, as the service account. Its user must end with `updateGraph`. */
 export class ReferenceEditor {
   readonly #service: ServiceClient;
   readonly #rules: Rules;
   readonly #listener: EditListener;
+  readonly #unreported: { tracked: TrackedWrite; response: Message | undefined }[] = [];
+  #graphUpdated: Promise<void> = Promise.resolve();
 
   constructor(service: ServiceClient, rules: Rules, listener: EditListener) {
     this.#service = service;
@@ -55,13 +63,34 @@ export class ReferenceEditor {
       if (refusal.code === ResultCode.noSuchObject) return false;
       if (!OUTDATED.includes(refusal.code) || attempt === MAX_ATTEMPTS) throw new EditRefused(entry.dn, refusal);
       if (refusal.code === ResultCode.objectClassViolation) violations++;
+      if (attempt > 1) await sleep(FIRST_PAUSE * 2 ** attempt);
       current = await this.#service.read(entry.dn, attributes);
     }
     return false;
   }
 
-  async #editsFor(entry: Entry, { redirect, onlyDangling }: EditRule): Promise<Edit[]> {
-    const edits = await findEdits(this.#rules, entry, redirect);
+  /** Deletes one value without reading the entry. If the directory refuses, the value is left to `edit`. */
+  async tryToRemove(dn: string, type: string, value: string): Promise<void> {
+    const stored = attribute(type, value);
+    const result = await this.#write({
+      type: 'modify',
+      dn,
+      modifications: [{ operation: 'delete', attribute: stored }],
+    });
+    if (result.code !== ResultCode.success) return;
+    const edit = { attribute: stored, value: Buffer.from(value), replacement: undefined, isKept: false, causes: [] };
+    this.#listener.onEdited(dn, [edit]);
+  }
+
+  /** Tells the graph of the modifies so far, together, so that it reads them in one round trip. Never rejects. */
+  async updateGraph(): Promise<void> {
+    const updates = this.#unreported.splice(0).map(({ tracked, response }) => tracked.finish(response));
+    this.#graphUpdated = Promise.all([this.#graphUpdated, ...updates]).then(() => undefined);
+    await this.#graphUpdated;
+  }
+
+  async #editsFor(entry: Entry, { redirect, onlyDangling, spares }: EditRule): Promise<Edit[]> {
+    const edits = (await findEdits(this.#rules, entry, redirect)).filter((edit) => !spares?.(entry, edit));
     if (!onlyDangling) return edits;
     const dangles = await mapBounded(edits, async ({ causes }) => {
       for (const name of causes) if (!(await namesNothing(this.#service, this.#rules, name))) return false;
@@ -71,11 +100,11 @@ export class ReferenceEditor {
   }
 
   async #apply(entry: Entry, edits: readonly Edit[], mustHold: boolean): Promise<LdapResult | undefined> {
-    for (const step of await planModifies(this.#rules, entry, edits, mustHold)) {
-      const request = { type: 'modify', dn: entry.dn, modifications: step.modifications } as const;
+    for (const planned of await planModifies(this.#rules, entry, edits, mustHold)) {
+      const request = { type: 'modify', dn: entry.dn, modifications: planned.modifications } as const;
       const result = await this.#write(request);
       if (result.code !== ResultCode.success) return result;
-      this.#listener.onEdited(entry.dn, step.edits);
+      this.#listener.onEdited(entry.dn, planned.edits);
     }
     return undefined;
   }
@@ -91,7 +120,7 @@ export class ReferenceEditor {
       ]);
       return decodeResult(response);
     } finally {
-      await tracked?.finish(response);
+      if (tracked && this.#unreported.push({ tracked, response }) >= GRAPH_BATCH) await this.updateGraph();
     }
   }
 }

@@ -2,10 +2,11 @@ import type { ServiceClient } from '../../upstream/service-client.ts';
 import type { IntegrityContext } from '../context.ts';
 import type { Journal } from '../journal/journal.ts';
 import type { Rules } from '../rules.ts';
-import { cleanUpReferences } from './clean-up.ts';
+import { cleanUpReferences, removeFromKnown, reportingEditor } from './clean-up.ts';
 import { cleanUpsFor, isAsIntended } from './locate.ts';
+import type { CleanUp } from './redirects.ts';
 import { hasReached, replicationPosition } from './replication.ts';
-import type { Task, TaskEvent } from './task.ts';
+import type { Task, TaskEvent, TaskState } from './task.ts';
 
 /** Any client can cause a lost answer. Beyond this many, one gets a single look in place of a grace period. */
 const MAX_UNCONFIRMED = 1000;
@@ -58,9 +59,26 @@ export class TaskRunner {
   }
 
   async run(task: Task): Promise<void> {
-    const { intent, state } = task;
+    const { state, removeFrom = [] } = task;
+    task.removeFrom = undefined;
     const service = await this.#context.upstream.service();
     const rules = await this.#context.rules();
+    const editor = reportingEditor(this.#context, service, rules);
+    const removing = removeFromKnown(editor, rules, task.intent.dn, removeFrom);
+    try {
+      task.cleanUps = await this.#findWork(service, rules, task, state);
+      await removing;
+      for (const each of task.cleanUps) await cleanUpReferences(editor, service, rules, each, () => this.#renameCount);
+    } finally {
+      await removing;
+      await editor.updateGraph();
+    }
+    if (task.cleanUps.length > 0) this.advance(task, 'cleaned');
+  }
+
+  /** Asks what became of the entry, and advances the task, which had this state when the attempt began. */
+  async #findWork(service: ServiceClient, rules: Rules, task: Task, state: TaskState): Promise<CleanUp[]> {
+    const { intent } = task;
     const isCaughtUp = await this.#isCaughtUp(service, rules, task);
     const cleanUps = isCaughtUp === false ? undefined : await cleanUpsFor(service, rules, task);
     const to = cleanUps?.[0]?.to;
@@ -70,25 +88,28 @@ export class TaskRunner {
     if (!cleanUps || (isCaughtUp === undefined && !isShown)) {
       // If the write was answered meanwhile, the look may have come before the change.
       if (task.state === state) this.#stayed(task, service.url, isCaughtUp === true);
-      return;
+      return [];
     }
     this.advance(task, isIntended ? 'leftAsIntended' : 'leftOtherwise');
-    if (task.isFinished) return;
+    if (task.isFinished) return [];
     task.shownBy = task.isConfirmed ? service.url : undefined;
-    for (const each of cleanUps) await cleanUpReferences(this.#context, service, rules, each, () => this.#renameCount);
-    task.cleanUps = cleanUps;
-    this.advance(task, 'cleaned');
+    return cleanUps;
   }
 
   /** Whether the server has all that came before the write, which went to another. Undefined if it cannot tell. */
   async #isCaughtUp(service: ServiceClient, rules: Rules, task: Task): Promise<boolean | undefined> {
-    const { server, position: goal } = task.intent;
-    const { upstream, options } = this.#context;
-    if (server === undefined || server === service.url || upstream.options.url.length === 1) return true;
+    const { position: goal } = task.intent;
+    const { options } = this.#context;
+    if (this.#tookWrite(service.url, task)) return true;
     const waited = this.#timeSinceFirstLook(task, service.url);
     const position = goal && (await replicationPosition(service, rules, task.from));
     if (goal && position) return hasReached(position, goal) || waited >= LONGEST_CATCH_UP;
     return waited >= options.gracePeriod ? true : undefined;
+  }
+
+  #tookWrite(url: string, { intent: { server } }: Task): boolean {
+    const { url: urls } = this.#context.upstream.options;
+    return server === undefined || server === url || urls.length === 1;
   }
 
   /** The server shows no change. */
@@ -107,7 +128,9 @@ export class TaskRunner {
       );
     }
     if (task.state !== 'unconfirmed') return;
-    const isOver = this.#timeSinceFirstLook(task, url) >= options.gracePeriod && isCaughtUp;
+    // Only the server that took the write can say that it was not made. Another may still be waiting for it.
+    const patience = Math.max(options.gracePeriod, this.#tookWrite(url, task) ? 0 : LONGEST_CATCH_UP);
+    const isOver = this.#timeSinceFirstLook(task, url) >= patience && isCaughtUp;
     if (!isOver && this.#unconfirmed.size <= MAX_UNCONFIRMED) return;
     log.info({ dn }, 'a delete or rename has not taken effect; references are kept');
     this.advance(task, 'dropped');

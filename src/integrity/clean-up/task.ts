@@ -2,6 +2,7 @@ import type { DnKey } from '../../ldap/dn.ts';
 import type { Schema } from '../../ldap/schema/schema.ts';
 import type { Intent } from '../journal/journal-format.ts';
 import { uidKey, uidKeysOf } from '../uids.ts';
+import type { KnownReferrer } from './known-referrers.ts';
 import type { CleanUp } from './redirects.ts';
 
 export type TaskState =
@@ -66,6 +67,8 @@ export class Task {
   cleanUps: readonly CleanUp[] = [];
   /** The server that has shown the change. If it shows the entry at its old DN after that, someone moved it back. */
   shownBy: string | undefined;
+  /** For a delete that has just been confirmed: the entries that its first attempt edits without a search. */
+  removeFrom: readonly KnownReferrer[] | undefined;
   lastError: string | undefined;
   #state: TaskState;
 

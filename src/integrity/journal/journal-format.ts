@@ -37,6 +37,8 @@ export interface Intent {
   readonly server?: string | undefined;
   /** That server's `contextCSN` values before the write, which tell whether another server has caught up. */
   readonly position?: readonly string[] | undefined;
+  /** The unique IDs of the entries that held the DN before the write. Absent if they are not known. */
+  readonly referrers?: readonly string[] | undefined;
 }
 
 export type JournalRecord =
@@ -74,6 +76,7 @@ const recordSchema: z.ZodType<JournalRecord> = z.discriminatedUnion('type', [
     hidden: z.boolean().optional(),
     server: z.string().optional(),
     position: z.array(z.string()).optional(),
+    referrers: z.array(z.string()).optional(),
   }),
   z.object({ type: z.enum(['applied', 'done']), seq }),
 ]);

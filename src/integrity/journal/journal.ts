@@ -21,6 +21,7 @@ const MIN_COMPACTION_LENGTH = 1024 * 1024;
 interface Batch {
   readonly records: JournalRecord[];
   readonly written: Promise<void>;
+  mustSync: boolean;
 }
 
 /** The write-ahead journal. Records that arrive during a write share the next one. */
@@ -76,17 +77,21 @@ export class Journal {
 
   /** Resolves once the intent is on disk. */
   begin(intent: Intent): Promise<void> {
-    return this.#append({ type: 'intent', ...intent });
+    return this.#append([{ type: 'intent', ...intent }], true);
   }
 
-  /** Only spares recovery some work, so it may be lost. */
+  /** A crash of the host may lose this until `sync` has resolved. */
   markApplied(seq: number): void {
-    this.#append({ type: 'applied', seq }).catch(() => undefined);
+    this.#append([{ type: 'applied', seq }], false).catch(() => undefined);
+  }
+
+  sync(): Promise<void> {
+    return this.#append([], true);
   }
 
   /** Resolves once no restart can take the intent up again. */
   end(seq: number): Promise<void> {
-    return this.#append({ type: 'done', seq });
+    return this.#append([{ type: 'done', seq }], true);
   }
 
   close(): Promise<void> {
@@ -100,28 +105,28 @@ export class Journal {
     return this.#closed;
   }
 
-  #append(record: JournalRecord): Promise<void> {
+  #append(records: readonly JournalRecord[], mustSync: boolean): Promise<void> {
     if (this.#closed) return Promise.reject(new JournalError('the journal is closed'));
     if (!this.#waiting) {
-      const records: JournalRecord[] = [];
       const written = this.#idle.then(() => {
         this.#waiting = undefined;
-        return this.#write(records);
+        return this.#write(batch);
       });
-      this.#waiting = { records, written };
+      const batch: Batch = { records: [], written, mustSync };
+      this.#waiting = batch;
       this.#idle = written.catch(() => undefined);
     }
-    this.#waiting.records.push(record);
+    this.#waiting.records.push(...records);
+    this.#waiting.mustSync ||= mustSync;
     return this.#waiting.written;
   }
 
-  async #write(records: readonly JournalRecord[]): Promise<void> {
+  async #write({ records, mustSync }: Batch): Promise<void> {
     for (const record of records) applyRecord(this.#open, record);
     try {
       if (!(await this.#file.isIntact())) return await this.#compact();
       if (this.#open.size === 0) return await this.#file.truncate(JOURNAL_HEADER.length);
-      const durable = records.some(({ type }) => type !== 'applied');
-      await this.#file.append(Buffer.concat(records.map(encodeRecord)), durable);
+      await this.#file.append(Buffer.concat(records.map(encodeRecord)), mustSync);
     } catch (error) {
       // A `done` stays in memory, so that the last one can empty the file even on a full disk.
       for (const record of records) if (record.type === 'intent') this.#open.delete(record.seq);

@@ -3,7 +3,8 @@ import { busy, LdapError, messageOf, ResultCode } from '../../ldap/result.ts';
 import { ControlOid, findControl } from '../../ldap/wire/controls.ts';
 import { type DeleteRequest, type ModifyDnRequest, type ModifyRequest, newDnOf } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import { declaredGroupsNaming, type Leaving, mayMeetObstacle, obstacleTo } from '../checks/departure-guard.ts';
+import { declaredGroupsNaming, mayMeetObstacle, obstacleTo, type PlannedDeparture } from '../checks/departure-guard.ts';
+import { findReferrers, type KnownReferrer } from '../clean-up/known-referrers.ts';
 import { MAX_CONFIRMED, type NewIntent } from '../clean-up/pending-clean-ups.ts';
 import { replicationPosition } from '../clean-up/replication.ts';
 import type { Task } from '../clean-up/task.ts';
@@ -23,8 +24,9 @@ const MAX_RECORDED_DN = 4096;
 export class DepartureSteps implements Steps {
   readonly #write: ClientWrite<Request>;
   /** Undefined if the request names nothing that this server could hold. */
-  #leaving: Leaving | undefined;
+  #departure: PlannedDeparture | undefined;
   #moves: DnKey[] = [];
+  #referrers: readonly KnownReferrer[] | undefined;
   #intent: NewIntent | undefined;
   /** False if the directory could not be asked later what became of the entry. */
   #isTraceable = true;
@@ -38,37 +40,38 @@ export class DepartureSteps implements Steps {
     const { request, rules, client, controls } = this.#write;
     const { schema } = rules;
     // Active Directory takes forms such as <GUID=...>, which only it can resolve.
-    const dn = schema.dnKey(request.dn) ? request.dn : (await client.require(request.dn, rules))?.dn;
-    const key = dn === undefined ? undefined : schema.dnKey(dn);
-    if (dn === undefined || !key) return { moves: [], uses: [] };
-    const newDn = await this.#newDnOf(dn);
-    const newKey = (newDn !== undefined && schema.dnKey(newDn)) || undefined;
+    const from = schema.dnKey(request.dn) ? request.dn : (await client.require(request.dn, rules))?.dn;
+    const fromKey = from === undefined ? undefined : schema.dnKey(from);
+    if (from === undefined || !fromKey) return { moves: [], uses: [] };
+    const to = await this.#newDnOf(from);
+    const toKey = (to !== undefined && schema.dnKey(to)) || undefined;
     const isTreeDelete = request.type === 'delete' && findControl(controls, ControlOid.treeDelete) !== undefined;
     const subtree = isTreeDelete || request.type === 'modifyDn';
-    this.#leaving = { dn, key, newDn, newKey, subtree, uids: undefined };
+    this.#departure = { from, fromKey, to, toKey, subtree, uids: undefined };
     // A client that may not even read the entry must not set off a search of its subtree.
-    if (isTreeDelete && rules.maintainsUids) await client.require(dn, rules);
-    const uids = await this.#uidChange(this.#leaving);
-    this.#moves = [key, ...(newKey ? [newKey] : []), ...uidKeysOf(uids), ...uidKeysGivenBy(rules, request)];
+    if (isTreeDelete && rules.maintainsUids) await client.require(from, rules);
+    const uids = await this.#uidChange(this.#departure);
+    this.#moves = [fromKey, ...(toKey ? [toKey] : []), ...uidKeysOf(uids), ...uidKeysGivenBy(rules, request)];
     return { moves: this.#moves, uses: [] };
   }
 
   async check(lock: DnLock): Promise<void> {
     const { request, rules, client, pending } = this.#write;
-    const leaving = this.#leaving;
-    if (!leaving) return;
+    const departure = this.#departure;
+    if (!departure) return;
+    const { from, fromKey, to, toKey } = departure;
     // Asked as the client, so that no refusal can tell it of an entry that it cannot read. A modify is not refused.
-    const asking = request.type === 'modify' ? undefined : lock.waitForClient(client.require(leaving.dn, rules));
+    const asClient = request.type === 'modify' ? undefined : lock.waitForClient(client.require(from, rules));
     const earlier = pending.overlapping(this.#moves);
-    if (earlier.length > 0 || (leaving.subtree && request.type === 'delete')) await asking;
+    if (earlier.length > 0 || (departure.subtree && request.type === 'delete')) await asClient;
     await pending.finishBeforeWrite(earlier, [], lock.deadline);
-    const newDn = leaving.newKey === leaving.key ? undefined : leaving.newDn;
-    const taken = [...(newDn && leaving.newKey ? [leaving.newKey] : []), ...uidKeysGivenBy(rules, request)];
+    const newDn = toKey === fromKey ? undefined : to;
+    const taken = [...(newDn && toKey ? [toKey] : []), ...uidKeysGivenBy(rules, request)];
     if (earlier.length > 0) await freeNames(this.#write, taken, newDn, lock);
 
-    const [seen, inspection] = await Promise.allSettled([asking, this.#inspect(leaving, asking, lock)]);
+    const [seen, inspection] = await Promise.allSettled([asClient, this.#inspect(departure, asClient, lock)]);
     if (seen.status === 'rejected') throw seen.reason;
-    if (asking && !seen.value) return;
+    if (asClient && !seen.value) return;
     if (inspection.status === 'rejected') throw inspection.reason;
     this.#intent = inspection.value;
   }
@@ -89,22 +92,24 @@ export class DepartureSteps implements Steps {
   }
 
   async cleanUp(outcome: Outcome): Promise<boolean> {
-    const { request, rules, pending, context } = this.#write;
+    const { request, controls, rules, pending, context } = this.#write;
     if (this.#task && outcome === 'refused') await pending.refused(this.#task);
     if (this.#task && outcome === 'unknown') pending.answerLost(this.#task);
-    if (outcome !== 'applied' || !this.#intent || !this.#leaving) return true;
+    if (outcome !== 'applied' || !this.#intent || !this.#departure) return true;
 
     const task = pending.confirmed(this.#task, this.#intent);
-    for (const group of declaredGroupsNaming(rules, this.#leaving)) {
+    for (const group of declaredGroupsNaming(rules, this.#departure)) {
       context.log.warn({ dn: request.dn, group }, 'groups.declared names an entry that has gone; update the settings');
     }
     // The graph cannot foresee the clean-up after a change of uid. And if work piles up, its writers must wait.
     const mayWait = request.type !== 'modify' && pending.confirmedCount < MAX_CONFIRMED / 2;
-    if (mayWait && context.options.updateInterval > 0) {
-      pending.defer(task);
-      return true;
-    }
-    return pending.tryToFinish([task]);
+    const isDeferred = mayWait && context.options.updateInterval > 0;
+    if (isDeferred) pending.defer(task);
+    // Some servers answer a write that has the no-op control with success.
+    else if (request.type === 'delete' && !findControl(controls, ControlOid.noOp)) task.removeFrom = this.#referrers;
+    const isFinished = !isDeferred && (await pending.tryToFinish([task]));
+    if (!isFinished) await pending.saveConfirmations();
+    return isDeferred || isFinished;
   }
 
   /** Undefined for a delete. */
@@ -119,75 +124,81 @@ export class DepartureSteps implements Steps {
     return newDnOf({ ...request, dn, newSuperior });
   }
 
-  async #uidChange({ dn, subtree }: Leaving): Promise<UidChange | undefined> {
+  async #uidChange({ from, subtree }: PlannedDeparture): Promise<UidChange | undefined> {
     const { request, rules, context } = this.#write;
     const service = rules.maintainsUids ? await context.serviceIfAdmitted() : undefined;
-    return service && uidChangeOf(service, rules, { ...request, dn }, subtree);
+    return service && uidChangeOf(service, rules, { ...request, dn: from }, subtree);
   }
 
   /** Asks what the journal must hold, and throws if something stands in the way. The questions go out together. */
   async #inspect(
-    leaving: Leaving,
-    asking: Promise<FoundEntry | undefined> | undefined,
+    departure: PlannedDeparture,
+    asClient: Promise<FoundEntry | undefined> | undefined,
     lock: DnLock,
   ): Promise<NewIntent | undefined> {
     const { request, rules, context } = this.#write;
+    const { from, fromKey, toKey } = departure;
     const service = await context.serviceIfAdmitted();
-    if (!service) return this.#inspectAsClient(leaving, await asking);
-    const isSimple = !leaving.subtree && !rules.maintainsUids;
-    const [entry, subtree, uids, position] = await Promise.all([
+    if (!service) return this.#inspectAsClient(departure, await asClient);
+    // What stands in the way of such a delete depends on the other answers.
+    const isKnown = request.type !== 'delete' || (!departure.subtree && !rules.maintainsUids);
+    const [entry, subtree, uids, position, referrers] = await Promise.all([
       findAt(service, request.dn),
-      leaving.subtree && hasSubordinates(service, leaving.dn),
-      this.#uidChange(leaving),
-      context.upstream.options.url.length > 1 ? replicationPosition(service, rules, leaving.key) : undefined,
-      isSimple && lock.waitForClient(this.#refuseIfInTheWay(service, leaving)),
+      departure.subtree && hasSubordinates(service, from),
+      this.#uidChange(departure),
+      context.upstream.options.url.length > 1 ? replicationPosition(service, rules, fromKey) : undefined,
+      toKey === fromKey ? undefined : findReferrers(service, rules, from),
+      isKnown && lock.waitForClient(this.#refuseIfInTheWay(service, departure)),
     ]);
     if (request.type === 'modify' && !uids) return undefined;
     const locked = new Set(this.#moves);
-    if ((entry && rules.schema.dnKey(entry.dn) !== leaving.key) || !uidKeysOf(uids).every((key) => locked.has(key))) {
+    if ((entry && rules.schema.dnKey(entry.dn) !== fromKey) || !uidKeysOf(uids).every((key) => locked.has(key))) {
       throw busy('the entry has just been changed; try again');
     }
-    const seen = entry ?? (await asking);
-    this.#leaving = { ...leaving, subtree: entry ? subtree : leaving.subtree, uids };
-    if (!isSimple) await lock.waitForClient(this.#refuseIfInTheWay(service, this.#leaving));
-    const intent = { ...this.#intentFor(this.#leaving, seen), position, ...(entry ? {} : { hidden: true }) };
+    const seen = entry ?? (await asClient);
+    this.#referrers = referrers;
+    this.#departure = { ...departure, subtree: entry ? subtree : departure.subtree, uids };
+    if (!isKnown) await lock.waitForClient(this.#refuseIfInTheWay(service, this.#departure));
+    const intent = { ...this.#intentFor(this.#departure, seen), position, ...(entry ? {} : { hidden: true }) };
     // With no ID, an entry that holds the new DN already would later pass for this one.
-    if (intent.id === undefined && intent.newDn !== undefined && leaving.newKey !== leaving.key) {
+    if (intent.id === undefined && intent.newDn !== undefined && toKey !== fromKey) {
       this.#isTraceable = (await findAt(service, intent.newDn)) === undefined;
     }
     return intent;
   }
 
   /** While the service account cannot sign in, a write passes if nothing but its clean-up needs that account. */
-  #inspectAsClient(leaving: Leaving, seen: FoundEntry | undefined): NewIntent {
+  #inspectAsClient(departure: PlannedDeparture, seen: FoundEntry | undefined): NewIntent {
     const { rules } = this.#write;
-    if (rules.maintainsUids || mayMeetObstacle(rules, leaving)) {
+    if (rules.maintainsUids || mayMeetObstacle(rules, departure)) {
       throw new LdapError(ResultCode.unavailable, "the proxy cannot look for references now; the proxy's log says why");
     }
-    return { ...this.#intentFor(leaving, seen), hidden: true };
+    return { ...this.#intentFor(departure, seen), hidden: true };
   }
 
-  #intentFor({ dn, newDn, newKey, subtree, uids }: Leaving, seen: FoundEntry | undefined): NewIntent {
+  #intentFor({ from, to, toKey, subtree, uids }: PlannedDeparture, seen: FoundEntry | undefined): NewIntent {
     const { request, context } = this.#write;
-    const spelled = seen?.dn ?? dn;
+    const dn = seen?.dn ?? from;
     // A rename within one parent keeps the directory's spelling of that parent.
     const staysBeneath = request.type === 'modifyDn' && request.newSuperior === undefined;
-    const to = staysBeneath ? newDnOf({ ...request, dn: spelled }) : newDn;
-    const isRecordable = to === undefined || (request.type !== 'modify' && newKey && to.length <= MAX_RECORDED_DN);
+    const newDn = staysBeneath ? newDnOf({ ...request, dn }) : to;
+    const isRecordable = newDn === undefined || (request.type !== 'modify' && toKey && newDn.length <= MAX_RECORDED_DN);
     return {
-      dn: spelled,
+      dn,
       id: seen?.id,
-      newDn: isRecordable ? to : spelled,
+      newDn: isRecordable ? newDn : dn,
       subtree,
       uids,
       server: context.upstream.url,
+      referrers: this.#referrers?.map(({ id }) => id),
     };
   }
 
-  async #refuseIfInTheWay(service: ServiceClient, leaving: Leaving): Promise<void> {
-    const obstacle = await obstacleTo(service, this.#write.rules, leaving);
+  async #refuseIfInTheWay(service: ServiceClient, departure: PlannedDeparture): Promise<void> {
+    const { rules, context } = this.#write;
+    const obstacle = await obstacleTo(service, rules, context.graph.peek(), departure);
     if (obstacle === undefined) return;
-    this.#write.context.observer?.referenceRefused();
+    context.observer?.referenceRefused();
     throw new LdapError(ResultCode.constraintViolation, obstacle);
   }
 }

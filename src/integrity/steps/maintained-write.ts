@@ -1,7 +1,7 @@
 import { deferred } from '../../async/deferred.ts';
 import { type LdapResult, ResultCode } from '../../ldap/result.ts';
 import { encodeMessage, Message } from '../../ldap/wire/message.ts';
-import type { WriteRequest } from '../../ldap/wire/requests.ts';
+import { newDnOf, type WriteRequest } from '../../ldap/wire/requests.ts';
 import { encodeResult, resultCodeOf } from '../../ldap/wire/responses.ts';
 import { DnLock, type DnLocks } from '../dn-locks.ts';
 import { takesUidsAway } from '../uids.ts';
@@ -34,13 +34,13 @@ export class MaintainedWrite {
     return this.#ended.promise;
   }
 
-  /** Waits for earlier writes that touch the same DNs. */
+  /** Waits for earlier writes that touch the same DNs, and for the server to show them. */
   async lock(): Promise<void> {
     const claims = await Promise.all(this.#steps.map((steps) => steps.claim()));
-    this.#lock = await this.#locks.acquire({
-      moves: claims.flatMap(({ moves }) => moves),
-      uses: claims.flatMap(({ uses }) => uses),
-    });
+    const moves = claims.flatMap((claim) => claim.moves);
+    const uses = claims.flatMap((claim) => claim.uses);
+    this.#lock = await this.#locks.acquire({ moves, uses });
+    await this.#write.unreplicated.waitFor([...moves, ...uses], this.#write.client, this.#lock);
   }
 
   /** Finishes earlier clean-up on those DNs, and throws if the write would break a reference. */
@@ -58,15 +58,17 @@ export class MaintainedWrite {
     return this.#lock.waitForClient(forwarded);
   }
 
-  /** What to send instead, once, if the directory refuses the write with this result code. */
+  /** What to send instead, once, if the directory answers the write with this result code. */
   async fallbackFor(code: number): Promise<WriteRequest | undefined> {
-    return this.#steps[0]?.fallbackFor?.(code, this.#lock);
+    return this.#steps[0]?.fallbackFor?.(code);
   }
 
   /** Never rejects. The answer does if it was lost. */
   async cleanUp(answer: Promise<Message>): Promise<void> {
     const outcome = outcomeOf(await answer.catch(() => undefined));
-    this.#isCleanedUp = (await Promise.all(this.#steps.map((steps) => steps.cleanUp(outcome)))).every(Boolean);
+    const cleaning = Promise.all(this.#steps.map((steps) => steps.cleanUp(outcome)));
+    if (outcome === 'applied') await this.#noteNewDn();
+    this.#isCleanedUp = (await cleaning).every(Boolean);
   }
 
   /** The directory's response, as the client should get it. */
@@ -86,6 +88,12 @@ export class MaintainedWrite {
   unlock(): void {
     this.#lock.release();
     this.#ended.resolve();
+  }
+
+  async #noteNewDn(): Promise<void> {
+    const { request, rules, client, unreplicated } = this.#write;
+    if (request.type === 'delete' || request.type === 'modify' || !rules.schema.dnKey(request.dn)) return;
+    await unreplicated.note(request.type === 'add' ? request.dn : newDnOf(request), client, this.#lock);
   }
 }
 

@@ -2,6 +2,7 @@ import { mapBounded } from '../../async/map-bounded.ts';
 import { covers } from '../../groups/bases.ts';
 import { type DnKey, isWithin } from '../../ldap/dn.ts';
 import { ResultCode } from '../../ldap/result.ts';
+import { findControl } from '../../ldap/wire/controls.ts';
 import type { AddRequest, ModifyRequest } from '../../ldap/wire/requests.ts';
 import type { Recheck } from '../checks/rechecks.ts';
 import { BadReference, checkReferences, keptAmong } from '../checks/reference-check.ts';
@@ -21,6 +22,9 @@ import { isUidKey, uidKeysGivenBy } from '../uids.ts';
 import { freeNames } from './free-names.ts';
 import type { ClientWrite, Outcome, Steps } from './steps.ts';
 
+/** With this control, deleting a value that is not there succeeds. */
+const PERMISSIVE_MODIFY = '1.2.840.113556.1.4.1413';
+
 /** Checks the references that an add or modify stores, and keeps it in order with deletes and renames. */
 export class ReferenceSteps implements Steps {
   readonly #write: ClientWrite<AddRequest | ModifyRequest>;
@@ -30,6 +34,7 @@ export class ReferenceSteps implements Steps {
   #taken: DnKey[] = [];
   /** Open tasks that may rewrite a value before this write can delete it. */
   #racing: Task[] = [];
+  #storesRacingName = false;
   #recheck: Recheck | undefined;
 
   constructor(write: ClientWrite<AddRequest | ModifyRequest>) {
@@ -68,6 +73,7 @@ export class ReferenceSteps implements Steps {
     const isOldName = (task: Task, name: DnKey): boolean => task.oldNames.some((old) => isWithin(name, old));
     const rewritten = deleted.flatMap((name) => pending.covering([name]).filter((task) => !isOldName(task, name)));
     this.#racing = pending.covering(deleted);
+    this.#storesRacingName = tasks.some((task) => this.#racing.includes(task));
     // Clean-up that is stuck does these values no harm, since nobody can take the DNs that it concerns.
     await pending.tryToFinish([...new Set([...pending.covering(keysOf(fresh)), ...rewritten])]);
 
@@ -88,8 +94,11 @@ export class ReferenceSteps implements Steps {
 
   /** The client deletes a value as it read it, and clean-up has rewritten that value meanwhile. */
   async fallbackFor(code: number): Promise<ModifyRequest | undefined> {
-    const { request, rules, pending } = this.#write;
-    if (code !== ResultCode.noSuchAttribute || request.type !== 'modify' || this.#racing.length === 0) return undefined;
+    const { request, controls, rules, pending } = this.#write;
+    if (request.type !== 'modify' || this.#racing.length === 0) return undefined;
+    const mayHaveMissed = code === ResultCode.success && findControl(controls, PERMISSIVE_MODIFY) !== undefined;
+    // A client that stores the new DN itself means to keep the member.
+    if (code !== ResultCode.noSuchAttribute && !(mayHaveMissed && !this.#storesRacingName)) return undefined;
     await pending.tryToFinish(this.#racing);
     const cleanUps = this.#racing.flatMap((task) => task.cleanUps);
     return withDeletesRedirected(rules, request, redirectForAll(rules, cleanUps));

@@ -9,6 +9,7 @@ import type { ClientView } from '../client-view.ts';
 import type { IntegrityContext } from '../context.ts';
 import type { Claim, DnLock } from '../dn-locks.ts';
 import type { Rules } from '../rules.ts';
+import type { UnreplicatedEntries } from '../unreplicated-entries.ts';
 
 /** A client's write, and what its steps work with. */
 export interface ClientWrite<Request extends WriteRequest = WriteRequest> {
@@ -19,6 +20,7 @@ export interface ClientWrite<Request extends WriteRequest = WriteRequest> {
   readonly context: IntegrityContext;
   readonly pending: PendingCleanUps;
   readonly rechecks: Rechecks;
+  readonly unreplicated: UnreplicatedEntries;
 }
 
 /** `unknown` means that the directory may have made the change, or may yet make it. */
@@ -39,8 +41,8 @@ export interface Steps {
   claim(): Promise<Claim>;
   check(lock: DnLock): Promise<void>;
   journal?(): Promise<void>;
-  /** What to send instead, once, if the directory refuses the write with this result code. */
-  fallbackFor?(code: number, lock: DnLock): Promise<WriteRequest | undefined>;
+  /** What to send instead, once, if the directory answers the write with this result code. */
+  fallbackFor?(code: number): Promise<WriteRequest | undefined>;
   /** Never rejects. False if clean-up that the client should have waited for is not finished. */
   cleanUp(outcome: Outcome): Promise<boolean>;
 }

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { ControlOid, findControl } from '../../../src/ldap/wire/controls.ts';
 import { change, resultOf } from '../../support/client.ts';
 import { GROUPS, PEOPLE } from '../../support/directory.ts';
 import { ldapdelete, ldapmodify, ldapmodrdn } from '../../support/ldap-tools.ts';
@@ -38,7 +39,13 @@ test('a new value that names a missing entry gets 19, and nothing of the write i
   ];
   expect(await Promise.all(refused.map(resultOf))).toEqual(refused.map(() => 19));
   expect(await resultOf(client.modify(STAFF, change('add', 'member', 'no dn')))).toBe(21);
-  expect(site.link.count('addRequest') + site.link.count('modifyRequest')).toBe(0);
+  // The proxy asks OpenLDAP about the client's rights with modifies that have the no-op control.
+  const sent = site.link.messages.filter(
+    ({ operation }) => operation === 'addRequest' || operation === 'modifyRequest',
+  );
+  const isTrial = ({ operation, message }) =>
+    operation === 'modifyRequest' && findControl(message.controls, ControlOid.noOp);
+  expect(sent.filter((each) => !isTrial(each))).toEqual([]);
   expect(await site.stored(STAFF)).toEqual([ANN, BOB]);
   expect(await metric(proxy, 'references_total{action="refused"}')).toBe(7);
 });

@@ -60,6 +60,39 @@ test.each([
   expect(await valuesOf(client, CAT, 'isMemberOf')).not.toContain(VPN);
 });
 
+test.each([
+  ['is', BAN],
+  ['is nested in', group('temps')],
+])('a declared group that %s a negated one keeps its DN and the base of its URL', async (_, dn) => {
+  const [temps, other] = [unit('temps'), group('other')];
+  const ban = dn === BAN ? names(BAN, PLACEHOLDER) : names(BAN, dn) + names(dn, PLACEHOLDER);
+  const site = await Site.withSlapd(
+    COMPANY + units(LISTS, temps) + ban + names(other, PLACEHOLDER) + dynamic(VPN, NOT_BAN),
+  );
+  const declared = [
+    { dn, 'member-url': `ldap:///${temps}??sub` },
+    { dn: other, 'member-url': `ldap:///${BOB}` },
+  ];
+  const { client } = await site.startProxy({}, { groups: { declared } });
+  const refusal = { code: 19, message: expect.stringContaining('groups.declared') };
+  await expect(client.modifyDN(dn, 'cn=renamed')).rejects.toMatchObject(refusal);
+  await expect(client.modifyDN(temps, 'ou=renamed')).rejects.toMatchObject(refusal);
+  await client.modifyDN(BOB, 'cn=rob');
+  await client.modifyDN(other, 'cn=another');
+});
+
+test("a group outside the groups' base that a URL negates through the directory's memberOf can only be renamed", async () => {
+  const outside = group('ban', PEOPLE);
+  const { site, client } = await start(
+    COMPANY + names(outside, CAT) + dynamic(VPN, where(`(!(memberOf=${outside}))`)),
+    {},
+    { modules: ['memberof'], config: 'overlay memberof' },
+  );
+  expect(await resultOf(client.del(outside))).toBe(19);
+  await client.modifyDN(outside, 'cn=banned');
+  expect(await site.stored(VPN, 'memberURL')).toEqual([expect.stringContaining('cn=banned')]);
+});
+
 test('on-delete: refuse tells one who may not delete nothing about hidden groups', async () => {
   const clerk = { dn: person('clerk'), password: 'secret' };
   const access = [`to dn.subtree="${GROUPS}" by * none`, 'to * by * read'];

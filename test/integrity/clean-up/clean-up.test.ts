@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { decodeWriteRequest } from '../../../src/ldap/wire/requests.ts';
+import { resultCodeOf } from '../../../src/ldap/wire/responses.ts';
 import { change, resultOf, valuesOf } from '../../support/client.ts';
 import { GROUPS, PEOPLE, SUFFIX } from '../../support/directory.ts';
 import { ldapmodrdn, mustSucceed } from '../../support/ldap-tools.ts';
@@ -55,6 +56,22 @@ describe('a delete', () => {
     expect(await site.stored(STAFF, 'member;lang-en')).toEqual([BOB]);
     expect(await site.stored(UNIQUE, 'uniqueMember')).toEqual([`${BOB}#'1'B`]);
     expect(await site.stored(group('both'), 'uniqueMember')).toEqual([BOB]);
+  });
+
+  test('edits the groups without reading their members first', async () => {
+    const { site, client } = await start(COMPANY);
+    const held = site.link.next('modifyRequest', 'hold');
+    site.link.clear();
+    const deleting = client.del(ANN);
+    await held;
+    const before = site.link.messages.slice(
+      0,
+      site.link.messages.findIndex(({ operation }) => operation === 'modifyRequest'),
+    );
+    const entries = before.filter(({ operation }) => operation === 'searchResultEntry');
+    expect(entries.filter(({ message }) => message.bytes.includes(BOB))).toEqual([]);
+    site.link.release();
+    await deleting;
   });
 
   test('removes a URL that selects just that entry, so a newcomer is not selected', async () => {
@@ -237,7 +254,8 @@ describe('the placeholder', () => {
     expect(await site.stored(STAFF)).toEqual([PLACEHOLDER]);
     expect(await site.stored(UNIQUE, 'uniqueMember')).toEqual([PLACEHOLDER]);
     expect(await site.stored(optional)).toEqual([]);
-    expect(site.link.count('modifyRequest')).toBe(3);
+    const answers = site.link.messages.filter(({ operation }) => operation === 'modifyResponse');
+    expect(answers.filter(({ message }) => resultCodeOf(message) === 0)).toHaveLength(3);
     expect(await valuesOf(client, STAFF, 'member')).toEqual([PLACEHOLDER]);
   });
 

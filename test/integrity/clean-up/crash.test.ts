@@ -1,5 +1,6 @@
 import type { Client } from 'ldapts';
 import { describe, expect, test } from 'vitest';
+import { change } from '../../support/client.ts';
 import type { Link, OperationName } from '../../support/link.ts';
 import { eventually } from '../../support/wait.ts';
 import { ANN, BOB, CAT, COMPANY, group, names, PERSON, people, person, STAFF, unit, units } from '../entries.ts';
@@ -31,19 +32,19 @@ const WRITES = [
 const MOMENTS = [
   {
     moment: 'before the forward',
-    mended: 0,
+    cleaned: 0,
     isApplied: false,
     reach: (link: Link, tag: string) => link.next(`${tag}Request` as OperationName, 'drop'),
   },
   {
     moment: 'after the commit',
-    mended: 0,
+    cleaned: 0,
     isApplied: true,
     reach: (link: Link, tag: string) => link.next(`${tag}Response` as OperationName, 'drop'),
   },
   {
     moment: 'in the middle of clean-up',
-    mended: 1,
+    cleaned: 1,
     isApplied: true,
     reach: (link: Link) => {
       // The modifies go out together, so all but the first are lost.
@@ -68,7 +69,7 @@ describe.each(MATRIX)('$write, $moment, with update-interval $interval', (row) =
     await reached;
     expect(await site.pending()).toHaveLength(1);
     await eventually(async () => {
-      expect((await teamsOf(site)).filter((members) => !members.includes(DAN))).toHaveLength(row.mended);
+      expect((await teamsOf(site)).filter((members) => !members.includes(DAN))).toHaveLength(row.cleaned);
     });
   }
 
@@ -122,6 +123,15 @@ describe('recovery asks about the unique ID', () => {
     await site.startProxy();
     await site.settled();
     expect(await site.stored(STAFF)).toEqual([person('annie'), BOB]);
+  });
+
+  test('so a namesake made while the proxy was down keeps the groups that it was given', async () => {
+    const site = await crashDuring('delResponse', (client) => client.del(ANN));
+    await site.direct.add(ANN, PERSON);
+    await site.direct.modify(group('cats'), change('add', 'member', ANN));
+    await site.startProxy();
+    await site.settled();
+    expect(await site.stored(group('cats'))).toEqual([ANN, CAT]);
   });
 
   test('so a namesake made while the proxy was down inherits nothing', async () => {

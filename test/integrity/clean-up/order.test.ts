@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { change, resultOf, valuesOf } from '../../support/client.ts';
+import { ldapadd, mustSucceed } from '../../support/ldap-tools.ts';
 import { eventually } from '../../support/wait.ts';
 import { ANN, BOB, CAT, COMPANY, group, names, PERSON, people, person, STAFF, unit, units } from '../entries.ts';
 import { CHECKED, DEFERRED, logOf, Site, sorted, start } from '../site.ts';
@@ -87,12 +88,39 @@ describe('a member can be removed by the DN that was read', () => {
     expect(await site.stored(group('all'))).toEqual([person('anne'), CAT]);
   });
 
+  test.each([
+    ['', []],
+    [' and the modify is permissive', ['-e', '1.2.840.113556.1.4.1413']],
+  ])('while clean-up has passed this group and is stuck at another%s', async (_, args) => {
+    const locked = group('locked');
+    const access = [`to dn.base="${locked}" by * read`, 'to * by users write by * read'];
+    const { site, client, proxy } = await start(COMPANY + names(locked, ANN), {}, { serviceAccess: 'rules', access });
+    await client.modifyDN(ANN, 'cn=anne');
+    const input = `dn: ${STAFF}\nchangetype: modify\ndelete: member\nmember: ${ANN}\n`;
+    await mustSucceed(ldapadd(proxy.url, args, { as: site.directory.admin, input }));
+    expect(await site.stored(STAFF)).toEqual([BOB]);
+  });
+
   test('by a client that makes the rewrite itself', async () => {
     const { site, client } = await start(COMPANY, DEFERRED);
     await client.modifyDN(ANN, 'cn=anne');
     await client.modify(STAFF, [change('delete', 'member', ANN), change('add', 'member', person('anne'))]);
     expect(await site.stored(STAFF)).toEqual([person('anne'), BOB]);
   });
+});
+
+test.each([
+  ['deleted', undefined, [BOB, CAT]],
+  ['renamed', 'cn=anne', [person('anne'), BOB, CAT]],
+])('the DN of a %s entry that is used again outside keeps what was written for it', async (_, newRdn, staff) => {
+  const { site, client, proxy } = await start(COMPANY + names(group('new'), CAT), DEFERRED);
+  await (newRdn ? client.modifyDN(ANN, newRdn) : client.del(ANN));
+  await site.direct.add(ANN, PERSON);
+  await site.direct.modify(group('new'), change('add', 'member', ANN));
+  await site.direct.modify(STAFF, change('add', 'member', CAT));
+  await proxy.close();
+  expect(await site.stored(group('new'))).toEqual([ANN, CAT]);
+  expect(await site.stored(STAFF)).toEqual(staff);
 });
 
 test('a rename that is undone outside before its clean-up leaves no work behind', async () => {

@@ -84,3 +84,39 @@ test.each([{}, CHECKED])(
     expect(await valuesOf(provider, STAFF, 'member')).toEqual([BOB]);
   },
 );
+
+test('through a lagging consumer, an entry can be renamed and deleted as soon as it is added', async () => {
+  const { first, second, toSecond, inSync } = await replicated('chaining-consumer');
+  const site = await Site.at(second);
+  const { client, proxy } = await site.startProxy({ ...DEFERRED, ...CHECKED });
+  toSecond.delay(150, 'toClient');
+  await client.add(person('dan'), PERSON);
+  await client.modifyDN(person('dan'), 'cn=don');
+  await client.modify(NEW, change('add', 'member', person('don')));
+  await client.modifyDN(person('don'), 'cn=dean');
+  await client.del(person('dean'));
+  await inSync();
+  await proxy.close();
+  expect(await valuesOf(await site.connect(first.url), NEW, 'member')).toEqual([CAT]);
+});
+
+test('a lagging server does not get to say that a write whose answer was lost was never made', async () => {
+  const { first, second, toSecond } = await replicated('provider');
+  const site = await Site.at(first);
+  const upstream = { url: [site.link.url, second.url] };
+  const { client, proxy } = await site.spawnProxy({}, { upstream });
+  toSecond.hold('toClient');
+  const lost = site.link.next('delResponse', 'drop');
+  client.del(ANN).catch(() => {});
+  await lost;
+  await proxy.kill();
+  await site.link.close();
+
+  const next = await site.startProxy({ 'grace-period': '0s' }, { upstream });
+  // This makes the proxy look at once.
+  expect(await resultOf(next.client.add(ANN, PERSON))).toBe(68);
+  expect(await site.pending()).toHaveLength(1);
+  toSecond.release();
+  await site.settled();
+  expect(await valuesOf(next.client, STAFF, 'member')).toEqual([BOB]);
+});

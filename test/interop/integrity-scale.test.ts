@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { decodeWriteRequest, type ModifyRequest } from '../../../src/ldap/wire/requests.ts';
-import { dnsOf, resultOf, valuesOf } from '../../support/client.ts';
-import { GROUPS, SUFFIX } from '../../support/directory.ts';
-import { ANN, BOB, CAT, COMPANY, group, ldif, people, person, STAFF, unit, units } from '../entries.ts';
-import { type Site, start } from '../site.ts';
+import { decodeWriteRequest, type ModifyRequest } from '../../src/ldap/wire/requests.ts';
+import { ANN, BOB, CAT, COMPANY, group, ldif, people, person, STAFF, unit, units } from '../integrity/entries.ts';
+import { type Site, start } from '../integrity/site.ts';
+import { dnsOf, resultOf, valuesOf } from '../support/client.ts';
+import { GROUPS, SUFFIX } from '../support/directory.ts';
 
 const many = <T>(length: number, make: (index: number) => T) => Array.from({ length }, (_, index) => make(index));
 const bigGroup = (dn: string, member: string[]) => ldif(dn, { objectClass: 'groupOfNames', member });
