@@ -171,6 +171,7 @@ export class Model {
   }
 }
 
+export const isWithin = (dn: string, top: string) => dn === top || dn.endsWith(`,${top}`);
 export const depthOf = (attribute: string): Depth => (attribute === 'isDirectMemberOf' ? 'direct' : 'all');
 export const has = (thing: Thing, { attribute, value }): boolean => thing[attribute]?.includes(value) ?? false;
 

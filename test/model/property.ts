@@ -2,12 +2,12 @@
 // is under way or bypassed the proxy. With nothing unknown, the answer is exact.
 import fc from 'fast-check';
 import { type Client, ResultCodeError } from 'ldapts';
-import { change, connect, resultOf } from '../support/client.ts';
+import { connect, resultOf } from '../support/client.ts';
 import { type Credentials, SUFFIX, type TestDirectory } from '../support/directory.ts';
 import { startTestProxy } from '../support/proxy.ts';
 import { eventually } from '../support/wait.ts';
 import type { Test } from './filters.ts';
-import { ELSEWHERE, GROUPS, Model, PEOPLE, UNSEARCHABLE } from './model.ts';
+import { ELSEWHERE, GROUPS, isWithin, Model, PEOPLE, UNSEARCHABLE } from './model.ts';
 import { type Answer, ask, expectAllowed, expectCompares, expectSearch, expectValues } from './questions.ts';
 import { type Dialect, readThings, urlText, Writer } from './store.ts';
 import { type Asker, View } from './view.ts';
@@ -24,8 +24,9 @@ export interface Setup extends Variety, Omit<Asker, 'isReader'> {
   declaresUrls?: boolean;
 }
 
-/** A group under a base of its own, by which a test learns that the feed has caught up. */
-const CLOCK = `cn=clock,${ELSEWHERE}`;
+/** A group under a base of its own. It comes and goes, by which a test learns that the feed has caught up. */
+const MARKERS = `ou=markers,${ELSEWHERE}`;
+const MARKER = `cn=marker,${MARKERS}`;
 const PATIENCE = { timeout: 20_000 };
 
 export async function expectProperty(directory: TestDirectory, setup: Setup, seed: number, runs: number) {
@@ -66,9 +67,9 @@ class Run {
 
   async play() {
     this.#direct = await this.#connect(this.#directory.url);
-    for (const { dn } of await readThings(this.#direct)) await this.#direct.del(dn);
-    await resultOf(this.#direct.del(CLOCK));
-    await this.#direct.add(CLOCK, this.#writer.fit({ objectClass: ['groupOfNames'], cn: ['clock'], member: [GROUPS] }));
+    const left = (await readThings(this.#direct)).map(({ dn }) => dn);
+    for (const dn of left.sort((a, b) => b.length - a.length)) await this.#direct.del(dn);
+    await resultOf(this.#direct.add(MARKERS, { objectClass: 'organizationalUnit', ou: 'markers' }));
     for (const step of this.#history.world) {
       if (!(await this.#writer.succeeds(this.#direct, step, this.#model))) throw new Error(`cannot add ${step.dn}`);
       this.#model = await this.#read();
@@ -105,15 +106,15 @@ class Run {
   async #askDuring(step: Step, isOutside: boolean, tests: Test[]) {
     const before = this.#view();
     // Above all, the groups that the written entry is in must not let go of it.
-    const held = this.#model
-      .groupsOf(step.dn, 'all')
+    const held = this.#model.groups
+      .filter((group) => this.#model.all(group).some((member) => isWithin(member, step.dn)))
       .map((group): Test => ({ op: 'in', attribute: 'memberOf', group }));
     const questions = [...held, ...tests.slice(0, 2)].flatMap((test): Test[] => [{ op: 'not', of: test }, test]);
     const answers: Answer[] = [];
     let isDone = false;
     const asking = async () => {
       for (let n = 0; !isDone; n++) {
-        const base = n < held.length * 2 || n % 3 > 0 ? step.dn.slice(step.dn.indexOf(',') + 1) : PEOPLE;
+        const base = step.dn.endsWith(GROUPS) && (n < held.length * 2 || n % 3 > 0) ? GROUPS : PEOPLE;
         const answer = await ask(this.#asker, questions[n % questions.length], base).catch(unlessBusy);
         if (answer) answers.push(answer);
       }
@@ -125,13 +126,16 @@ class Run {
     const { maintainer } = this.#setup;
     const isMaintained = maintainer === 'directory' || (maintainer !== undefined && !isOutside);
     const isWhole = step.kind === 'rename' && step.dn.endsWith(PEOPLE) && isMaintained;
+    this.#log.push('  checking the answers given meanwhile');
     for (const answer of answers) expectAllowed(answer, [before, this.#view()], isWhole);
+    this.#log.pop();
   }
 
   async #write(step: Step, isOutside: boolean) {
     const isMade = await this.#writer.succeeds(isOutside ? this.#direct : this.#admin, step, this.#model);
+    const how = `${isOutside ? 'outside' : 'through the proxy'}${isMade ? '' : ', refused'}`;
+    this.#log.push(`${how}: ${JSON.stringify(step).replaceAll('"', '')}`);
     if (!isMade) return;
-    this.#log.push(`${isOutside ? 'outside' : 'through the proxy'}: ${JSON.stringify(step).replaceAll('"', '')}`);
     const hasLeft = step.kind === 'delete' || (step.kind === 'rename' && step.to !== step.dn);
     const byDirectory = hasLeft && this.#setup.maintainer === 'directory';
     this.#model = await eventually(async () => {
@@ -139,7 +143,7 @@ class Run {
       const model = await this.#read();
       const things = [...model.things.values()];
       const lists = things.flatMap((thing) => [thing.member, thing.uniqueMember, thing.roleOccupant]);
-      return !(byDirectory && lists.some((list) => list?.includes(step.dn))) && model;
+      return !(byDirectory && lists.some((list) => list?.some((dn) => isWithin(dn, step.dn)))) && model;
     }, PATIENCE);
     if (isOutside || byDirectory) await this.#catchUp();
   }
@@ -148,15 +152,13 @@ class Run {
     return !/^ldap_proxy_journal_backlog 0$/m.test(await (await fetch(this.#metricsUrl)).text());
   }
 
-  /** Two changes, since a poll may see the first before it has looked for deletes. */
+  /** Polling finds adds and deletes in different ways, so the marker is both added and deleted. */
   async #catchUp() {
-    for (const operation of ['add', 'delete'] as const) {
-      await this.#direct.modify(CLOCK, change(operation, 'member', PEOPLE));
-      await eventually(
-        async () => (await this.#admin.compare(PEOPLE, 'isMemberOf', CLOCK)) === (operation === 'add'),
-        PATIENCE,
-      );
-    }
+    const isMarked = () => this.#admin.compare(PEOPLE, 'isMemberOf', MARKER);
+    await this.#direct.add(MARKER, this.#writer.fit({ objectClass: ['groupOfNames'], member: [PEOPLE] }));
+    await eventually(isMarked, PATIENCE);
+    await this.#direct.del(MARKER);
+    await eventually(async () => !(await isMarked()), PATIENCE);
     await eventually(() => expectValues(this.#asker, this.#view()), PATIENCE);
   }
 
@@ -181,7 +183,7 @@ class Run {
       upstream: { changeFeed: feed, pollInterval: feed === 'poll' ? '50ms' : undefined },
       groups: {
         ...{ nestedMemberFilter, nestSelectedGroups, primaryGroups },
-        baseDn: [GROUPS, CLOCK],
+        baseDn: [GROUPS, MARKERS],
         memberBaseDn: [PEOPLE, GROUPS],
         urlAttributes: ['title', 'l', 'objectClass', 'cn', UNSEARCHABLE, ...memberOf],
         kinds: [{ objectClass: 'organizationalRole', memberAttribute: 'roleOccupant' }],

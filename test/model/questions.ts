@@ -14,7 +14,7 @@ export interface Answer {
   entries: Entry[];
 }
 
-const optionsFor = (test: Test) => ({ scope: 'one' as const, filter: filterText(test), attributes: ['description'] });
+const optionsFor = (test: Test) => ({ scope: 'sub' as const, filter: filterText(test), attributes: ['description'] });
 
 export async function ask(client: Client, test: Test, base: string): Promise<Answer> {
   return { test, base, entries: (await client.search(base, optionsFor(test))).searchEntries };
@@ -65,7 +65,7 @@ export async function expectValues(client: Client, view: View) {
   const depths = { isMemberOf: 'all', memberOf: 'all', isDirectMemberOf: 'direct' } as const;
   const attributes = [...Object.keys(depths), 'member', 'uniqueMember', 'roleOccupant'];
   for (const base of [PEOPLE, GROUPS]) {
-    for (const entry of (await client.search(base, { scope: 'one', filter: OURS, attributes })).searchEntries) {
+    for (const entry of (await client.search(base, { scope: 'sub', filter: OURS, attributes })).searchEntries) {
       const dn = entry.dn.toLowerCase();
       for (const [name, depth] of Object.entries(depths)) {
         // The directory's own memberOf stays for a hidden group and for one outside the base.
@@ -75,7 +75,7 @@ export async function expectValues(client: Client, view: View) {
       }
       const isComputed = model.isDynamic(dn) || model.isVirtual(dn);
       const computed = isComputed ? model.direct(dn).filter((member) => model.things.has(member)) : [];
-      const stored = model.stored(dn).filter((member) => !isComputed || member !== PLACEHOLDER);
+      const stored = model.stored(dn).filter((member) => computed.length === 0 || member !== PLACEHOLDER);
       const members = view.isHidden(dn) ? [] : [...new Set([...stored, ...computed])].sort();
       for (const name of model.shownIn(dn)) expect(dnsIn(entry, name), `${name} of ${dn}`).toEqual(members);
     }

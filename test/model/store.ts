@@ -3,7 +3,7 @@ import type { Client } from 'ldapts';
 import { change, resultOf } from '../support/client.ts';
 import { SUFFIX } from '../support/directory.ts';
 import { filterText, parseFilter } from './filters.ts';
-import { type Model, PEOPLE, type Thing, type Url } from './model.ts';
+import type { Model, Thing, Url } from './model.ts';
 import type { Content, Step } from './world.ts';
 
 export const PLACEHOLDER = 'cn=empty-membership-placeholder';
@@ -17,7 +17,8 @@ export type Attributes = Record<string, string[]>;
 /** Fits an entry to a server's schema. */
 export type Dialect = (attributes: Attributes) => Attributes;
 
-export const urlText = ({ base, test }: Url) => `ldap:///${base}??one?${test ? filterText(test) : '(title=chef'}`;
+export const urlText = ({ base, test }: Url) =>
+  `ldap:///${base}??subordinates?${test ? filterText(test) : '(title=chef'}`;
 
 function parseUrl(text: string): Url {
   const [base, , , filter] = decodeURIComponent(text).slice('ldap:///'.length).split('?');
@@ -91,7 +92,7 @@ export class Writer {
       ...plain,
       cn: [dn.slice(3, dn.indexOf(','))],
       description: [`e${this.#added++}`],
-      sn: dn.endsWith(PEOPLE) ? ['x'] : [],
+      sn: plain.objectClass.includes('inetOrgPerson') ? ['x'] : [],
       uidNumber: isAccount ? ['1'] : [],
       homeDirectory: isAccount ? ['/'] : [],
       memberURL: [...new Set(urls?.map(urlText))],

@@ -5,9 +5,12 @@ import { ELSEWHERE, GROUPS, PEOPLE, type Rules, type Thing, UNLISTED, UNSEARCHAB
 
 const range = (count: number) => Array.from({ length: count }, (_, n) => n);
 
-export const PERSON_DNS = range(14).map((n) => `cn=p${n},${PEOPLE}`);
+/** A subtree with people in it, which moves between these DNs. */
+const UNIT_DNS = range(2).map((n) => `cn=u${n},${PEOPLE}`);
+const FIRST_PEOPLE = range(12).map((n) => `cn=p${n},${n < 3 ? UNIT_DNS[0] : PEOPLE}`);
+const PERSON_DNS = [...FIRST_PEOPLE, `cn=p0,${UNIT_DNS[1]}`, `cn=p12,${PEOPLE}`, `cn=p13,${PEOPLE}`];
 export const GROUP_DNS = range(8).map((n) => `cn=g${n},${GROUPS}`);
-export const OUTSIDE_GROUP = `cn=o0,${ELSEWHERE}`;
+const OUTSIDE_GROUP = `cn=o0,${ELSEWHERE}`;
 const TITLES = ['clerk', 'chef', 'pilot'];
 const PLACES = ['bonn', 'york'];
 const UIDS = ['ann', 'Ann', 'bob', 'cy'];
@@ -83,11 +86,11 @@ export interface Variety extends Rules {
   allSearchable?: boolean;
 }
 
-export function anyUrls({ unknowns, allSearchable, nestSelectedGroups }: Variety): fc.Arbitrary<Url[]> {
+function anyUrls({ unknowns, allSearchable, nestSelectedGroups }: Variety): fc.Arbitrary<Url[]> {
   const term = unknowns && !allSearchable ? mostly(real, has(UNSEARCHABLE, ['temp'])) : real;
   const combined = tests(fc.oneof(term, membership), 2);
   const good = fc.oneof(
-    fc.record({ base: anyOf([PEOPLE, PEOPLE, GROUPS]), test: tests(term, 1) }),
+    fc.record({ base: anyOf([PEOPLE, PEOPLE, PEOPLE, GROUPS, GROUPS, UNIT_DNS[0]]), test: tests(term, 1) }),
     fc.record({ base: anyOf(nestSelectedGroups ? [PEOPLE] : [PEOPLE, PEOPLE, GROUPS]), test: combined }),
   );
   const bad = fc.oneof(
@@ -143,6 +146,7 @@ export function anyHistory(variety: Variety, rounds: number) {
     rename(PERSON_DNS),
     rename(PERSON_DNS),
     rename(GROUP_DNS),
+    anyOf([UNIT_DNS, UNIT_DNS, UNIT_DNS.toReversed()]).map(([dn, to]): Step => ({ kind: 'rename', dn, to })),
     fc.record({ kind: fc.constant('title' as const), dn: anyOf(PERSON_DNS), values: someOf(TITLES) }),
     fc.record({ kind: anyOf(['join', 'join', 'leave'] as const), dn: anyOf(GROUP_DNS), member: anyDn }),
   );
@@ -158,7 +162,8 @@ export function anyHistory(variety: Variety, rounds: number) {
   });
   return fc.record({
     world: fc.tuple(
-      ...PERSON_DNS.slice(0, -2).map((dn) => person.map((content) => add(dn, content))),
+      fc.constant(add(UNIT_DNS[0], { objectClass: ['applicationProcess'] })),
+      ...FIRST_PEOPLE.map((dn) => person.map((content) => add(dn, content))),
       someOf(PERSON_DNS, 1).map((member) => add(OUTSIDE_GROUP, { objectClass: ['groupOfNames'], member })),
       ...GROUP_DNS.slice(0, -1).map((dn) => group.map((content) => add(dn, content))),
     ),

@@ -1,4 +1,4 @@
-import type { Client } from 'ldapts';
+import type { Client, Entry } from 'ldapts';
 import type { Message } from '../../src/ldap/wire/message.ts';
 import { connect, resultOf, withClient } from '../support/client.ts';
 import { type Credentials, SUFFIX } from '../support/directory.ts';
@@ -86,8 +86,10 @@ class Simulation {
       this.#outcome.faults.push(fault);
       for (const link of this.site.links) link.clear();
       // Half the time the next writes meet a proxy that is still recovering.
-      if (this.random.chance(50)) await eventually(() => this.#compareMemberships(), PATIENCE);
-      else await eventually(() => withClient(this.site.proxy.url, WRITERS[0], async () => {}), PATIENCE);
+      if (this.random.chance(50))
+        await eventually(() => withClient(this.site.proxy.url, WRITERS[0], async () => {}), PATIENCE);
+      else if (fault === 'kill the proxy' && layout !== 'chaining-consumer') await this.#compareFirstMemberships();
+      else await eventually(() => this.#compareMemberships(), PATIENCE);
       if ((count + 1) % FAULTS_BETWEEN_COMPARISONS === 0) await this.settle();
     }
     await this.settle();
@@ -170,8 +172,13 @@ class Simulation {
     mustEqual('The directory differs from', lines, this.#model.contents());
   }
 
-  async #compareMemberships() {
-    const entries = await this.#read(this.site.proxy.url, ['isMemberOf']);
+  /** A proxy that has just started has no feed to wait for: its first answer must be right, with clean-up pending. */
+  async #compareFirstMemberships() {
+    await this.#compareMemberships(await eventually(() => this.#read(this.site.proxy.url, ['isMemberOf']), PATIENCE));
+  }
+
+  async #compareMemberships(answer?: Entry[]) {
+    const entries = answer ?? (await this.#read(this.site.proxy.url, ['isMemberOf']));
     const lines = entries.flatMap((entry) =>
       valuesIn(entry, 'isMemberOf').map((group) => `${entry.dn} is in ${group}`),
     );

@@ -44,7 +44,7 @@ export async function mustRun(program: string, args: string[] = [], options: Run
 }
 
 /** Has a shell run `script` when this process ends, even by SIGKILL. Returns the function that cancels it. */
-function afterThisProcess(script: string, argument: string) {
+export function afterThisProcess(script: string, argument: string) {
   const watcher = spawn('sh', ['-c', `read _; ${script}`, 'sh', argument], {
     detached: true,
     stdio: ['pipe', 'ignore', 'ignore'],

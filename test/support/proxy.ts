@@ -8,7 +8,7 @@ import { pino } from 'pino';
 import { startProxy } from '../../src/app/proxy.ts';
 import { parseSettings } from '../../src/config/settings.ts';
 import { GROUPS, SUFFIX, type TestDirectory } from './directory.ts';
-import { scratchFolder } from './processes.ts';
+import { afterThisProcess, scratchFolder } from './processes.ts';
 import { eventually } from './wait.ts';
 
 export const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
@@ -71,6 +71,7 @@ export async function spawnProxy(
   writeFileSync(file, JSON.stringify(settingsFor(directory, overrides)));
   const [program, ...args] = [...wrapper, process.execPath, ...nodeArgs, CLI, 'serve', '--config', file];
   const child = spawn(program!, args, { stdio: ['ignore', 'pipe', 'pipe'] });
+  child.on('exit', afterThisProcess('kill -KILL "$1"', String(child.pid)));
   const logs: Record<string, unknown>[] = [];
   let stderr = '';
   createInterface(child.stdout).on('line', (line) =>

@@ -49,6 +49,7 @@ test('Samba, with URLs in groups.declared', async () => {
   const dialect: Dialect = ({ objectClass, description = [], title = [], l = [], sn, ...lists }) => {
     if (objectClass.includes('inetOrgPerson'))
       return { objectClass: ['inetOrgPerson'], description, title: title.slice(0, 1), l, sn };
+    if (String(objectClass) === 'applicationProcess') return { objectClass: ['container'], description };
     const member = (lists.member ?? lists.uniqueMember ?? lists.roleOccupant ?? []).filter((dn) => dn !== PLACEHOLDER);
     return { objectClass: ['group'], description, member };
   };
