@@ -30,7 +30,7 @@ export function versionControls(graph: GroupGraph, request: ModifyRequest, own: 
 
 /**
  * Makes a confirmed modify's own change in the graph. That is exact only if the graph had the very version of the group
- * that the modify was applied to. False if the group must be read again.
+ * that the modify was applied to, or shows the change already, as it does for clean-up. False if the group must be read.
  */
 export function applyMemberEdit(
   graph: GroupGraph,
@@ -39,21 +39,25 @@ export function applyMemberEdit(
   redirects: Redirects,
 ): boolean {
   const vertex = graph.vertexAt(graph.schema.dnKey(request.dn));
+  if (!vertex) return false;
   const [before, after] = READ_ENTRY.map((oid) => versionIn(findControl(response.controls, oid)));
-  if (!vertex || !before || !after || before === after) return false;
-  if (presentVersion(vertex) !== before) return presentVersion(vertex) === after;
+  const isVersioned = before !== undefined && after !== undefined && before !== after;
+  if (isVersioned && presentVersion(vertex) === after) return true;
   const edits = memberEditsOf(graph, vertex, request);
   const isListed = edits && outcomeOf(graph, edits);
   if (!isListed) return false;
-  const added = [...isListed.keys()].filter((dnId) => isListed.get(dnId));
-  const removed = [...isListed.keys()].filter((dnId) => !isListed.get(dnId));
   // A value that is about to be rewritten already counts as its replacement.
   const isPlain = (dnId: DnId): boolean => {
     const target = redirects.targetOf(dnId);
     return target === undefined || (!isListed.get(dnId) && (!target || isListed.get(target) === true));
   };
   if (![...isListed.keys()].every(isPlain)) return false;
-  if (removed.length >= graph.topology.listed.countOf(vertex.dnId)) return false;
+  const { listed } = graph.topology;
+  const differing = [...isListed.keys()].filter((dnId) => listed.has(dnId, vertex.dnId) !== isListed.get(dnId));
+  if (!isVersioned || presentVersion(vertex) !== before) return differing.length === 0;
+  const added = differing.filter((dnId) => isListed.get(dnId));
+  const removed = differing.filter((dnId) => !isListed.get(dnId));
+  if (removed.length >= listed.countOf(vertex.dnId)) return false;
   graph.topology.editMembers(vertex.dnId, added, removed);
   advanceVersion(vertex, after);
   return true;

@@ -1,6 +1,5 @@
 import { deferred } from '../../async/deferred.ts';
 import type { Departure, PlannedCleanUp } from '../../groups/departure.ts';
-import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { TrackedWrite } from '../../groups/graph-source.ts';
 import type { Change } from '../../groups/loading/directory-reader.ts';
 import { type DnKey, isWithin } from '../../ldap/dn.ts';
@@ -86,16 +85,17 @@ export class OwnWrites {
     const finish = async (response: Message | undefined): Promise<void> => {
       if (isRefusal(response)) return;
       const changes = [{ dn: request.dn }];
-      if (isSuccess(response) && extraControls.length > 0) {
-        const edit = (graph: GroupGraph): boolean =>
-          applyMemberEdit(graph, request, response, updater.references.redirectsOf(graph));
-        return updater.written(changes, edit);
-      }
+      if (!isSuccess(response)) return updater.written(changes);
       // A load under way may be reading for URLs that the present graph does not have.
       const graph = updater.loadReason ? undefined : updater.graph;
       const key = graph?.schema.dnKey(request.dn);
-      if (graph && key && isSuccess(response)) updater.references.modified(graph, key);
-      if (!graph || !key || relevantTo(graph, key, request).length > 0) await updater.written(changes);
+      if (graph && key) {
+        updater.references.modified(graph, key);
+        if (extraControls.length === 0 && relevantTo(graph, key, request).length === 0) return;
+      }
+      await updater.written(changes, (each) =>
+        applyMemberEdit(each, request, response, updater.references.redirectsOf(each)),
+      );
     };
     return { extraControls, finish };
   }

@@ -1,7 +1,7 @@
 import type { Departure } from '../../groups/departure.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { Change, DirectoryReader } from '../../groups/loading/directory-reader.ts';
-import { prepareUpdate } from '../../groups/loading/update.ts';
+import { changedPrimaryGroups, prepareUpdate } from '../../groups/loading/update.ts';
 import type { References } from '../references/references.ts';
 import { Reread } from './reread.ts';
 import { hasVersion, noteVersions } from './versions.ts';
@@ -21,7 +21,8 @@ export async function refreshGraph(
   const departures = reread.departures();
   const moves = await references.movesFor(graph, reader, departures);
   const settled = await references.settleReusedDns(graph, reader, reread);
-  await reread.readInPlace([...settled, ...references.groupsToRewrite(graph, moves)]);
+  const primary = changedPrimaryGroups(graph.topology, reread.found);
+  await reread.readInPlace([...settled, ...primary, ...references.groupsToRewrite(graph, moves)]);
   const { found, removed } = reread;
   for (const [key, entry] of found) found.set(key, references.rewrite(graph, entry, key));
   const redirects = references.redirectsOf(graph);

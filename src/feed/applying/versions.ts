@@ -1,3 +1,4 @@
+import { covers } from '../../groups/bases.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { Vertex } from '../../groups/graph/vertex.ts';
 import type { Change, DirectoryReader } from '../../groups/loading/directory-reader.ts';
@@ -7,6 +8,8 @@ import { type Entry, valuesOf } from '../../ldap/entry.ts';
 
 /** OpenLDAP gives an entry a new one with every write. */
 export const VERSION = 'entryCSN';
+/** The version that a feed gives for an entry that it says is gone. */
+export const DELETED = 'deleted';
 /** A smaller group is simply read again. */
 const LARGE_GROUP = 200;
 /** Events trail writes, so an event may tell of a version that is a few writes old. */
@@ -31,10 +34,15 @@ export function advanceVersion(vertex: Vertex, version: string): void {
   versions.set(vertex, [...(versions.get(vertex) ?? []), version].slice(-KEPT_VERSIONS));
 }
 
-/** Whether the graph has this change already, so that a large group need not be read again. */
-export function hasVersion(graph: GroupGraph, { dn, version }: Change): boolean {
-  if (dn === undefined || version === undefined) return false;
-  const vertex = graph.vertexAt(graph.schema.dnKey(dn));
+/** Whether the graph has this change already, so that the echo of a write through the proxy need not be read. */
+export function hasVersion(graph: GroupGraph, { dn, id, version }: Change): boolean {
+  const key = dn === undefined || version === undefined ? undefined : graph.schema.dnKey(dn);
+  if (key === undefined || version === undefined) return false;
+  if (version === DELETED) {
+    const isAbsent = covers(graph.model.bases.watched, key) && !graph.hasEntry(key);
+    return isAbsent && id !== undefined && graph.topology.entries.withId(id).length === 0;
+  }
+  const vertex = graph.vertexAt(key);
   return vertex !== undefined && versions.get(vertex)?.includes(version) === true;
 }
 

@@ -5,11 +5,11 @@ import type { Message } from '../../ldap/wire/message.ts';
 // RFC 4533.
 const SYNC_INFO = '1.3.6.1.4.1.4203.1.9.1.4';
 const SyncInfoTag = { newCookie: 0x80, refreshDelete: 0xa1, refreshPresent: 0xa2, syncIdSet: 0xa3 } as const;
-const STATE_PRESENT = 0;
+const STATES = ['present', 'add', 'modify', 'delete'] as const;
 
 export interface SyncState {
-  /** The entry is only listed as unchanged. */
-  readonly isPresent: boolean;
+  /** `present` only lists the entry as unchanged. */
+  readonly type: (typeof STATES)[number] | undefined;
   readonly id: string;
   readonly cookie: Buffer | undefined;
 }
@@ -27,8 +27,8 @@ export function syncStateOf(response: Message): SyncState | undefined {
   const control = findControl(response.controls, ControlOid.syncState);
   if (!control) return undefined;
   const fields = controlFields(control);
-  const isPresent = fields.integer(Tag.enumerated) === STATE_PRESENT;
-  return { isPresent, id: fields.bytes().toString('hex'), cookie: fields.hasMore ? fields.bytes() : undefined };
+  const type = STATES[fields.integer(Tag.enumerated)];
+  return { type, id: fields.bytes().toString('hex'), cookie: fields.hasMore ? fields.bytes() : undefined };
 }
 
 export function syncInfoOf(response: Message): SyncInfo {

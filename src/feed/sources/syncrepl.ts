@@ -6,7 +6,7 @@ import { ControlOid } from '../../ldap/wire/controls.ts';
 import { type Message, Op } from '../../ldap/wire/message.ts';
 import { decodeEntry } from '../../ldap/wire/responses.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import { versionOf } from '../applying/versions.ts';
+import { DELETED, versionOf } from '../applying/versions.ts';
 import type { FeedListener } from './feed.ts';
 import { Fingerprints } from './fingerprints.ts';
 import { notificationsFrom, type Subscription } from './subscription.ts';
@@ -88,7 +88,8 @@ class SyncSubscription implements Subscription {
     const state = syncStateOf(response);
     const id = this.#client.capabilities.uniqueId?.of(entry) ?? state?.id;
     if (id !== undefined) this.#listed?.set(id, 0);
-    if (!state?.isPresent) this.#listener.changed({ dn: entry.dn || undefined, id, version: versionOf(entry) });
+    const version = state?.type === 'delete' ? DELETED : versionOf(entry);
+    if (state?.type !== 'present') this.#listener.changed({ dn: entry.dn || undefined, id, version });
     if (state?.cookie) this.#cookie = laterCookie(this.#cookie, state.cookie);
   }
 

@@ -58,6 +58,17 @@ test('an edit to a large group that has just been changed in the directory is re
   expect([await groupsOf(client, ANN), await groupsOf(client, BOB)]).toEqual([['all'], ['all']]);
 });
 
+test("the proxy's own clean-up of a small group is not read back", async () => {
+  const site = await Site.withSlapd(LDIF + staticLdif('few', [ANN, BOB, CY]));
+  const { client } = await site.startProxy({}, { upstream: { 'poll-interval': '1h', 'max-staleness': '4h' } });
+  site.link.onMessage = (passage) => (isEvent(passage) ? 'drop' : 'pass');
+  await client.del(ANN);
+  await client.modifyDN(BOB, person('rob'));
+  await client.add(ANN, { objectClass: 'inetOrgPerson', cn: 'ann', sn: 'ann' });
+  expect([await groupsOf(client, ANN), await groupsOf(client, person('rob'))]).toEqual([[], ['few']]);
+  expect(site.link.count(isReadOf(group('few'), 'entryCSN'))).toBe(0);
+});
+
 test('a modify is read back only if a group depends on the attribute', async () => {
   const site = await Site.withSlapd(LDIF);
   const { client } = await site.startProxy(OFF);
