@@ -96,7 +96,8 @@ async function hasEffectiveRights(request: WriteRequest, question: RightsQuestio
   const identity = await whoAmI(question.client, question.capabilities, question.authorization);
   if (identity === undefined) return false;
   const control = { oid: GET_EFFECTIVE_RIGHTS, critical: true, value: octetString(identity.replace(/^dn: */, 'dn:')) };
-  const types = request.type === 'modify' ? typesOf(request) : NO_ATTRIBUTES;
+  // Nobody has rights to an attribute that the entry's classes do not allow, so the right to change those counts too.
+  const types = request.type === 'modify' ? [...typesOf(request), 'objectClass'] : NO_ATTRIBUTES;
   const at = request.type === 'add' ? parentDn(request.dn) : request.dn;
   const entry = await firstEntry(at, 'base', types, question, control);
   if (!entry) return false;
