@@ -123,7 +123,7 @@ export class Follower implements GraphSource {
   }
 
   async refresh(changes: readonly Change[]): Promise<void> {
-    if (changes.length > 0) await this.#updater.written([...changes, ...(await this.#unmet.destinationsOf(changes))]);
+    if (changes.length > 0) await this.#updater.written(changes);
   }
 
   track(request: WriteRequest, controls: readonly Control[]): TrackedWrite {

@@ -24,9 +24,9 @@ export interface GraphSource {
   /** The graph's number for an entry that the directory has returned. Undefined if `meet` must be asked. */
   identify(graph: GroupGraph, key: DnKey): DnId | undefined;
   /**
-   * Reads the entries that the graph lacks, and gives the number by which to ask about each: that of its new DN if it
-   * has just moved, and undefined if it has just been deleted. A DN at which the service account finds nothing is in
-   * the groups that list it. Rejects with `unavailable` if the entries cannot be read.
+   * Reads the entries that the graph lacks, and those that it has and a client did not find. Gives the number by which
+   * to ask about each: that of its new DN if it has just moved, and undefined if it has just been deleted. A DN at which
+   * the service account finds nothing is in the groups that list it. Rejects with `unavailable` if they cannot be read.
    */
   meet(graph: GroupGraph, dns: readonly string[]): Promise<(DnId | undefined)[]>;
   /**

@@ -211,7 +211,13 @@ describe.each([
   test("a group that the server's access rules hide gives nothing away", async () => {
     await as(personDn('cat'), async (cat) => {
       expect(await groupsOf(cat, personDn('bob'))).toEqual(['all', 'others', 'sales']);
-      expect(namesOf(await valuesOf(cat, personDn('bob'), 'memberOf'))).toEqual(['all', 'others', 'sales']);
+      // What the directory's own `memberOf` shows to this client stays.
+      const own = await withClient(directory.url, { dn: personDn('cat'), password: PASSWORD }, (direct) =>
+        valuesOf(direct, personDn('bob'), 'memberOf'),
+      );
+      expect(namesOf(await valuesOf(cat, personDn('bob'), 'memberOf'))).toEqual(
+        ['all', 'others', 'sales', ...namesOf(own)].sort(),
+      );
       expect(await people(isIn('banned'), cat)).toEqual([]);
       expect(await people(`(!${isIn('banned')})`, cat)).toEqual([]);
       expect(await people(isIn('all'), cat)).toEqual(MEMBERS.all);

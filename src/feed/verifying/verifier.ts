@@ -11,6 +11,7 @@ import type { Updater } from '../applying/updater.ts';
 import type { FeedObserver, FeedOptions } from '../sources/feed.ts';
 import { type Difference, differs, findDifferences, MAX_DIFFERENCES } from './differences.ts';
 import type { Drift } from './drift.ts';
+import { PacedReader } from './paced-reader.ts';
 
 /** With `verify-interval: auto`, verification takes up at most a hundredth of the time. */
 const PAUSE_PER_PASS = 100;
@@ -116,12 +117,13 @@ export class Verifier {
       return this.#reload('', 'the naming contexts have changed', 1);
     }
     const start = performance.now();
-    let differences = await findDifferences(graph, updater.references, client);
+    const reader = new PacedReader(client);
+    let differences = await findDifferences(graph, updater.references, reader);
     const searches = await updater.exclusively((reader) => refreshUnwatched(graph, reader, true));
-    const cost = performance.now() - start;
+    const cost = performance.now() - start - reader.rested;
     if (!Array.isArray(differences) || differences.length + searches.length > 0) await this.#untilFeedHasCaughtUp(pass);
     // Very many changes may have been on their way.
-    if (!Array.isArray(differences)) differences = await findDifferences(graph, updater.references, client);
+    if (!Array.isArray(differences)) differences = await findDifferences(graph, updater.references, reader);
     this.#requireCurrent(pass);
     if (differences === 'outdated') return;
     if (differences === 'too-many') return this.#reload('', `over ${MAX_DIFFERENCES} entries differ`, MAX_DIFFERENCES);

@@ -96,6 +96,39 @@ test('with the refint overlay, an entry renamed in the directory is never admitt
   }
 });
 
+test('with the refint overlay, a listing has the members that were just renamed in the directory', async () => {
+  const [before, after] = [`ou=north,${PEOPLE}`, `ou=south,${PEOPLE}`];
+  const uids = numbered('u', 40);
+  const ldif = [
+    ...['ann', 'bob', 'cy', ...numbered('other', 200)].map((uid) => personLdif(uid)),
+    unitLdif(before),
+    ...uids.map((uid) => personAt(uid, before)),
+    staticLdif('team', [...['ann', 'bob', 'cy'].map(person), ...uids.map((uid) => `uid=${uid},${before}`)]),
+  ].join('');
+  const site = await Site.withSlapd(ldif, REFINT);
+  const { client } = await site.startProxy(OFF, NO_FEED);
+  await site.direct.modifyDN(before, after);
+  await site.direct.modifyDN(person('ann'), person('anne'));
+  await site.direct.del(person('cy'));
+  const listed = await dnsOf(client, SUFFIX, `(isMemberOf=${group('team')})`);
+  expect(namesOf(listed)).toEqual(['anne', 'bob', ...uids].sort());
+});
+
+test('a member of a later page that is renamed after the first is still listed', async () => {
+  const uids = numbered('u', 6);
+  const ldif = uids.map((uid) => personLdif(uid, { title: 'chef' })).join('');
+  const site = await Site.withSlapd(ldif + dynamicLdif('chefs', peopleWhere('(title=chef)')));
+  const { client } = await site.startProxy(OFF, NO_FEED);
+  const listed: string[] = [];
+  const options = { filter: `(isMemberOf=${group('chefs')})`, attributes: ['1.1'], paged: { pageSize: 2 } };
+  for await (const { searchEntries } of client.searchPaginated(PEOPLE, options)) {
+    if (listed.push(...searchEntries.map(({ dn }) => dn)) > 2) continue;
+    await site.direct.modifyDN(person('u5'), person('v5'));
+    await client.modifyDN(person('u4'), person('v4'));
+  }
+  expect(listed.map((dn) => dn.split(',')[0].at(-1)).sort()).toEqual(['0', '1', '2', '3', '4', '5']);
+});
+
 test('where nothing maintains references, the answer after a write is what the groups store', async () => {
   const site = await Site.withSlapd(
     personLdif('ann') + personLdif('bob') + staticLdif('team', ['ann', 'bob'].map(person)),
