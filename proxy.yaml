@@ -15,7 +15,7 @@ tls:
   # allow-plain-binds: false
 
 admin:
-  listen: 127.0.0.1:9389 # /metrics, /livez and /readyz; or off
+  listen: 127.0.0.1:9389 # /metrics, /livez, /readyz and /relayz; or off
 
 console:
   # listen: off  # host:port turns on the read-only web console
@@ -45,7 +45,7 @@ upstream:
 
   # change-feed: auto  # or syncrepl, persistent-search, poll
   # poll-interval: 5s
-  # max-staleness: 60s  # past this without word from the directory, group questions get result 52
+  # max-staleness: 60s  # past this without word from the directory, group questions are refused
   # verify-interval: auto  # how often to compare the cached groups with the directory; or a duration, or off
   # connect-timeout: 5s
   # request-timeout: 30s

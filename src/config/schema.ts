@@ -50,7 +50,7 @@ const tls = keys({
 const admin = keys({
   listen: adminAddress()
     .prefault(DEFAULT_ADMIN_ADDRESS)
-    .describe('host:port for /metrics, /livez and /readyz, or off.'),
+    .describe('host:port for /metrics, /livez, /readyz and /relayz, or off.'),
 });
 
 const webConsole = keys({
@@ -92,7 +92,7 @@ const upstream = keys({
   'poll-interval': duration().prefault('5s').describe('Time between polls, or between heartbeats on a pushed feed.'),
   'max-staleness': duration()
     .prefault('60s')
-    .describe('Computed requests get result 52 once the groups have gone unconfirmed for this long.'),
+    .describe('Group questions are refused with unavailable (52) once the groups have gone unconfirmed for this long.'),
   'verify-interval': durationAutoOrOff()
     .prefault('auto')
     .describe('Pause between comparisons of the cached groups with the directory: a duration, auto or off.'),

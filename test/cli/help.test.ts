@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { cli } from './setup.ts';
 
-const COMMANDS = ['serve', 'demo', 'check', 'explain', 'members', 'audit'];
+const COMMANDS = ['serve', 'demo', 'init', 'check', 'preview', 'explain', 'members', 'audit'];
 const manual = readFileSync('docs/commands.md', 'utf8');
 
 test('--help lists every command with what it does', async () => {
