@@ -15,8 +15,8 @@ import { type Control, ControlOid } from '../ldap/wire/controls.ts';
 import { type Message, Op } from '../ldap/wire/message.ts';
 import { type CompareRequest, decodeCompareRequest } from '../ldap/wire/requests.ts';
 import { encodeResult, resultCodeOf } from '../ldap/wire/responses.ts';
-import { isAlternativeDn, withoutExtendedPart } from './values/dn-matching.ts';
-import { addsTo, depthOf, MemberAssertion } from './values/member-assertion.ts';
+import { groupNamed, isAlternativeDn, withoutExtendedPart } from './values/dn-matching.ts';
+import { addsMembers, depthOf, MemberAssertion } from './values/member-assertion.ts';
 import type { Answer, MemberView, ViewContext } from './values/member-view.ts';
 import { changeTimeOf, hasComputedTime, isTimestamp } from './values/timestamps.ts';
 
@@ -44,17 +44,17 @@ export function compareHandler(
   const key = model.schema.dnKey(request.dn);
   if (key === undefined ? !isAlternativeDn(request.dn) : !model.mayBeGroup(key)) return undefined;
   const graph = graphs.current();
-  const vertex = key === undefined ? graph.vertexNamedBy(request.dn) : graph.vertexAt(key);
+  const vertex = groupNamed(request.dn, graph);
   if (!attribute) {
     return vertex && hasComputedTime(vertex, options) ? handler(graph, (each) => each.onTimestamp(vertex)) : undefined;
   }
-  const isUnmet = key !== undefined && graphs.identify(graph, key) === undefined;
-  if (!isUnmet && !(vertex && isComputed(graph, vertex, attribute, options.nestedMemberFilter))) return undefined;
+  const isNewToGraph = key !== undefined && graphs.identify(graph, key) === undefined;
+  if (!isNewToGraph && !(vertex && isComputed(graph, vertex, attribute, options.nestedMemberFilter))) return undefined;
   return handler(graph, (each) => each.onMember(attribute));
 }
 
 function isComputed(graph: GroupGraph, vertex: Vertex, attribute: MemberAttribute, isNested: boolean): boolean {
-  return addsTo(graph, vertex, attribute, isNested) || vertex.masked.includes(attribute);
+  return addsMembers(graph, vertex, attribute, isNested) || vertex.masked.includes(attribute);
 }
 
 /** A Compare on a computed attribute. Where a filter would be Undefined, it is refused with the reason. */
@@ -75,24 +75,28 @@ class ComputedCompare {
     const view = this.#view;
     const { graph, viewer } = view;
     const value = this.#request.value.toString();
-    const key = view.isAlternativeDn(value) ? graph.vertexNamedBy(value)?.key : graph.schema.dnKey(value);
+    const key = view.isAlternativeDn(value) ? groupNamed(value, graph)?.key : graph.schema.dnKey(value);
     if (key === undefined && !view.isAlternativeDn(value)) throw notADn();
     const isNoGroup = key === undefined || (!graph.vertexAt(key) && graph.hasEntry(key));
-    if (type.isNative && isNoGroup) return this.#operation.pass(await this.#operation.forward());
+    if (type.isNative && isNoGroup) return this.#relay();
 
-    const dnId = await this.#identify(await this.#requireEntry());
+    let dn: string;
+    try {
+      dn = await this.#requireEntry();
+    } catch (error) {
+      // An account may have the right to compare the directory's own attribute, and no right to read the entry.
+      if (type.isNative && error instanceof LdapError && (await this.#relayIfTrue())) return;
+      throw error;
+    }
+    const dnId = await this.#identify(dn);
     const depth = type.isDirect ? 'direct' : 'nested';
     const answer = await viewer.resolve((): OrUnknown<Answer> => {
       const vertex = graph.vertexAt(key);
       if (vertex) return view.isIn(vertex, dnId, depth);
       return key !== undefined && graph.isUnderMissingBase(key) ? 'incomplete' : 'no';
     });
-    const isUndefined = answer === 'hidden' || answer === 'incomplete';
-    if (isUndefined && type.isNative && key !== undefined) {
-      const stored = await this.#operation.forward();
-      const isKept = resultCodeOf(stored) === ResultCode.compareTrue;
-      if (isKept && (await viewer.resolve(() => view.keepsOwnValue(key)))) return this.#operation.pass(stored);
-    }
+    const mayBeOwn = isUndefined(answer) && type.isNative && key !== undefined;
+    if (mayBeOwn && (await viewer.resolve(() => view.keepsOwnValue(key))) && (await this.#relayIfTrue())) return;
     this.#answer(answer, graph.vertexAt(key), depth);
   }
 
@@ -103,10 +107,8 @@ class ComputedCompare {
     const { dn, value } = this.#request;
     const key = graph.schema.dnKey(dn);
     if (key !== undefined) await viewer.resolve(() => view.identifyAsserted(key, dn));
-    const group = key === undefined ? graph.vertexNamedBy(dn) : graph.vertexAt(key);
-    if (!group || !isComputed(graph, group, attribute, isNested)) {
-      return this.#operation.pass(await this.#operation.forward());
-    }
+    const group = groupNamed(dn, graph);
+    if (!group || !isComputed(graph, group, attribute, isNested)) return this.#relay();
     const { answer, isVisible } = await viewer.resolve(() => {
       const vertex = graph.vertexOf(group.dnId) ?? group;
       const access = viewer.accessToGroup(vertex);
@@ -118,6 +120,9 @@ class ComputedCompare {
       const stored = await this.#operation.forward();
       const code = resultCodeOf(stored);
       if (code !== ResultCode.compareFalse && code !== ResultCode.noSuchAttribute) return this.#operation.pass(stored);
+    } else if (isUndefined(answer) && !group.masked.includes(attribute) && (await this.#relayIfTrue())) {
+      // The directory computes members too, as OpenLDAP's dynlist does.
+      return;
     } else if (!isVisible || this.#controls.some(({ oid }) => oid !== ControlOid.manageDsaIt)) {
       await this.#requireEntry();
     }
@@ -129,8 +134,8 @@ class ComputedCompare {
     const { dn, attribute, value } = this.#request;
     const stored = await this.#operation.forward();
     const [asserted, computed] = [normalizeTime(value.toString()), changeTimeOf(vertex, this.#view)];
-    const isAnswered =
-      resultCodeOf(stored) === ResultCode.compareTrue || resultCodeOf(stored) === ResultCode.compareFalse;
+    const code = resultCodeOf(stored);
+    const isAnswered = code === ResultCode.compareTrue || code === ResultCode.compareFalse;
     if (!isAnswered || asserted === undefined || asserted > computed) return this.#operation.pass(stored);
     const noLater = { type: 'lessOrEqual', attribute, value } as const;
     const probe = asserted === computed && (await probeEntry(this.#operation, dn, noLater, this.#controls));
@@ -138,10 +143,22 @@ class ComputedCompare {
   }
 
   #computedAnswer(vertex: Vertex, attribute: MemberAttribute, value: string, isNested: boolean): OrUnknown<Answer> {
-    if (!addsTo(this.#view.graph, vertex, attribute, isNested)) return 'no';
+    if (!addsMembers(this.#view.graph, vertex, attribute, isNested)) return 'no';
     const assertion = MemberAssertion.of(this.#view, attribute, value, isNested);
     if (!assertion) throw notADn();
     return assertion === UNKNOWN ? UNKNOWN : assertion.answerFor(vertex);
+  }
+
+  async #relay(): Promise<void> {
+    this.#operation.pass(await this.#operation.forward());
+  }
+
+  /** The directory's TRUE stands where the proxy has no answer. Its FALSE does not, since it knows fewer members. */
+  async #relayIfTrue(): Promise<boolean> {
+    const response = await this.#operation.forward();
+    const isTrue = resultCodeOf(response) === ResultCode.compareTrue;
+    if (isTrue) this.#operation.pass(response);
+    return isTrue;
   }
 
   /** Reads the entry as the client, with the client's controls. Returns its DN. */
@@ -162,7 +179,10 @@ class ComputedCompare {
   }
 
   #answer(answer: Answer, group: Vertex | undefined, depth: Depth): void {
-    if (answer === 'hidden') throw new LdapError(ResultCode.insufficientAccessRights, '');
+    if (answer === 'hidden') {
+      const message = 'membership is not known: this account may not read the group or the member';
+      throw new LdapError(ResultCode.insufficientAccessRights, message);
+    }
     if (answer === 'incomplete') {
       const reason = group ? this.#view.graph.reasonIncomplete(group, depth) : 'the base of this group cannot be read';
       throw new LdapError(ResultCode.unwillingToPerform, `membership is not known: ${reason}`);
@@ -170,6 +190,10 @@ class ComputedCompare {
     const code = answer === 'yes' ? ResultCode.compareTrue : ResultCode.compareFalse;
     this.#operation.send(encodeResult(Op.compareResponse, { code }));
   }
+}
+
+function isUndefined(answer: Answer): boolean {
+  return answer === 'hidden' || answer === 'incomplete';
 }
 
 function notADn(): LdapError {

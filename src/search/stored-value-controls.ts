@@ -9,7 +9,7 @@ import { readFilter } from '../ldap/wire/filter-ber.ts';
 import type { Message } from '../ldap/wire/message.ts';
 import type { MemberOptions } from './options.ts';
 import { cannotApply } from './values/dereference.ts';
-import { addsTo } from './values/member-assertion.ts';
+import { addsMembers } from './values/member-assertion.ts';
 import { isTimestamp } from './values/timestamps.ts';
 
 /**
@@ -53,7 +53,7 @@ function refuseComputedAssertion(
     if (!vertex) return false;
     if (!attribute) return options.nestedMemberValues || graph.topology.computed.has(vertex);
     if (item.type === 'extensibleMatch' && item.matchingRule === IN_CHAIN) return true;
-    return vertex.masked.includes(attribute) || addsTo(graph, vertex, attribute, options.nestedMemberFilter);
+    return vertex.masked.includes(attribute) || addsMembers(graph, vertex, attribute, options.nestedMemberFilter);
   };
   const computed = itemsIn(value).find(isComputed);
   if (!computed) return;

@@ -7,11 +7,13 @@ import {
   ldifOf,
   login,
   namesOf,
+  ownDirectory,
   peopleWhere,
   person,
   personLdif,
   sharedDirectory,
   staticLdif,
+  virtualLdif,
 } from '../support/company.ts';
 import { ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
 import { GROUPS, PEOPLE, SUFFIX } from '../support/slapd.ts';
@@ -38,16 +40,19 @@ const site = sharedDirectory({
       isMemberOf: 'lab:wiki',
       memberOf: [group('app-wiki'), OUTSIDE, group('deleted'), group('role')],
     }),
-    personLdif('fay', { memberOf: [OUTSIDE, group('broken')] }),
+    personLdif('fay', { memberOf: [OUTSIDE, group('broken'), group('orphan')] }),
     staticLdif('app-wiki', [person('eve'), group('team')]),
     dynamicLdif('app-pilots', peopleWhere('(title=pilot)')),
     dynamicLdif('broken', 'not a URL'),
+    virtualLdif('orphan', group('missing'), [person('fay')]),
+    personLdif('radius'),
     ldifOf(group('role'), { objectClass: 'organizationalRole', cn: 'role', roleOccupant: person('eve') }),
     ldifOf(OUTSIDE, { objectClass: 'groupOfNames', cn: 'app-outside', member: [person('eve'), person('fay')] }),
   ].join(''),
   access: [
     'to attrs=userPassword by anonymous auth by * none',
     `to dn.subtree="${GROUPS}" by dn.exact="${person('app')}" none by * read`,
+    `to dn.exact="${person('eve')}" by dn.exact="${person('radius')}" compare by * read`,
     'to * by * read',
   ],
 });
@@ -85,6 +90,38 @@ test("the directory's own values count for an incomplete group, and for an entry
   expect(await resultOf(client.compare(person('eve'), 'memberOf', group('role')))).toBe(6);
 });
 
+test("the directory's own values do not count for a virtual group whose target is missing", async () => {
+  const client = await site.client();
+  expect(await found(client, `(memberOf=${group('orphan')})`)).toEqual([]);
+  expect(await resultOf(client.compare(person('fay'), 'memberOf', group('orphan')))).toBe(53);
+});
+
+test('nobody is known to be outside the chain of a group that only the directory knows', async () => {
+  const client = await site.client();
+  expect(await found(client, `(!(memberOf:${CHAIN}:=${OUTSIDE}))`)).toEqual([]);
+  expect(await found(client, `(&(uid=ann)(!(memberOf=${OUTSIDE})))`)).toEqual(['ann']);
+});
+
+test("an account that may compare but not read keeps the directory's TRUE, and gets no FALSE", async () => {
+  const client = await site.client({}, login('radius'));
+  expect(await resultOf(client.compare(person('eve'), 'memberOf', group('app-wiki')))).toBe(6);
+  expect([32, 50]).toContain(await resultOf(client.compare(person('eve'), 'memberOf', group('app-pilots'))));
+});
+
+test('an account that cannot read memberURL keeps the members that dynlist shows', async () => {
+  const { client: clientAs } = await ownDirectory({
+    modules: ['dynlist'],
+    config: 'overlay dynlist\ndynlist-attrset groupOfURLs memberURL member',
+    ldif: COMPANY,
+    access: ['to attrs=userPassword by anonymous auth by * none', 'to attrs=memberURL by * none', 'to * by * read'],
+  });
+  const client = await clientAs({}, login('bob'));
+  expect(await valuesOf(client, group('engineers'), 'member')).toEqual([person('ann')]);
+  expect(await dnsOf(client, GROUPS, `(member=${person('ann')})`)).toContain(group('engineers'));
+  expect(await resultOf(client.compare(group('engineers'), 'member', person('ann')))).toBe(6);
+  expect(await resultOf(client.compare(group('engineers'), 'member', person('cy')))).toBe(50);
+});
+
 test("eduMember's text values stay beside the computed ones, and the directory answers for them", async () => {
   const client = await site.client();
   expect(await valuesOf(client, person('eve'), 'isMemberOf')).toEqual([
@@ -106,8 +143,8 @@ test('substrings are Undefined where the directory has none, until member-of-sub
   expect([await found(off, apps), await found(off, `(!${apps})`)]).toEqual([[], []]);
   expect(await found(on, apps)).toEqual(['cy', 'eve']);
   expect(await found(on, '(isDirectMemberOf=*app-*)')).toEqual(['eve']);
-  expect(await found(on, `(!${apps})`)).toEqual(['ann', 'app', 'bob', 'dee', 'fay']);
-  expect(await found(on, '(!(memberOf=cn=app-*))')).toEqual(['ann', 'app', 'bob', 'dee']);
+  expect(await found(on, `(!${apps})`)).toEqual(['ann', 'app', 'bob', 'dee', 'fay', 'radius']);
+  expect(await found(on, '(!(memberOf=cn=app-*))')).toEqual(['ann', 'app', 'bob', 'dee', 'radius']);
   expect(await found(on, '(!(memberOf=cn=bro*))')).toEqual([]);
   expect(await resultOf(found(on, `(|${apps.repeat(101)})`))).toBe(11);
   const app = await site.client({ groups: { memberOfSubstrings: true } }, login('app'));

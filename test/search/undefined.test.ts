@@ -17,6 +17,7 @@ import { ldapsearch } from '../support/ldap-tools.ts';
 import { GROUPS, PEOPLE, SUFFIX } from '../support/slapd.ts';
 
 const CHAIN = '1.2.840.113556.1.4.1941';
+const FOREIGNER = 'uid=zoe,dc=partner,dc=org';
 const VAULT = `ou=vault,${SUFFIX}`;
 
 const site = sharedDirectory({
@@ -30,7 +31,7 @@ const site = sharedDirectory({
     staticLdif('outer', [group('ban')]),
     virtualLdif('ban-mirror', group('ban')),
     dynamicLdif('cellar', peopleWhere('(l=cellar)')),
-    staticLdif('listed', [person('ann')]),
+    staticLdif('listed', [person('ann'), FOREIGNER]),
     dynamicLdif('chefs', peopleWhere('(title=chef)')),
     virtualLdif('mirror', group('chefs')),
   ].join(''),
@@ -104,6 +105,14 @@ test('whether a computed group has an entry that the client cannot read is never
   for (const dn of [person('missing'), 'cn=empty-membership-placeholder']) {
     expect(await resultOf(client.compare(group('mirror'), 'member', dn))).toBe(5);
   }
+});
+
+test('a virtual group does not deny that it has a member of another directory', async () => {
+  const declared = { dn: group('outer'), target: group('listed') };
+  const client = await site.client({ groups: { declared } });
+  expect(await groups(client, `(&(|(cn=listed)(cn=outer))(!(member=${FOREIGNER})))`)).toEqual([]);
+  expect(await resultOf(client.compare(group('outer'), 'member', FOREIGNER))).toBe(50);
+  expect(await resultOf(client.compare(group('chefs'), 'member', FOREIGNER))).toBe(5);
 });
 
 test('an inexact match on member has the same outcome on every kind of group', async () => {

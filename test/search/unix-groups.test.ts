@@ -47,6 +47,11 @@ const site = sharedDirectory({
       cn: 'duty',
       roleOccupant: [person('dee'), group('team-a')],
     }),
+    ldifOf(group('linked'), {
+      objectClass: ['device', 'labeledURIObject'],
+      cn: 'linked',
+      labeledURI: peopleWhere('(uid=ann)'),
+    }),
     staticLdif('team-a', [person('cy')]),
     dynamicLdif('all', `ldap:///${GROUPS}??one?(cn=team-*)`),
   ].join(''),
@@ -66,7 +71,13 @@ test('memberUid is computed on dynamic and virtual groups, in values, filters an
   expect(await valuesOf(client, group('mirror'), 'memberUid')).toEqual(['ann', 'eve', 'shy']);
   expect(await valuesOf(client, group('kitchen'), 'memberUid')).toEqual([]);
   expect((await client.search(group('porch'))).searchEntries[0].memberUid).toBe('dee');
-  for (const term of ['(memberUid=eve)', '(memberUid=e*)', '(memberUid:caseExactIA5Match:=eve)']) {
+  for (const term of [
+    '(memberUid=eve)',
+    '(memberUid= eve )',
+    '(memberUid=e*)',
+    '(memberUid:caseExactIA5Match:=eve)',
+    '(memberUid:caseIgnoreIA5Match:=EVE)',
+  ]) {
     expect(await groups(client, term), term).toEqual(['chefs', 'mirror']);
     expect(await posixGroups(client, `(!${term})`), term).toEqual(['kitchen', 'plain', 'porch']);
   }
@@ -148,6 +159,18 @@ test('groups.kinds works in values, filters and Compare', async () => {
   expect(await groups(client, `(roleOccupant=${person('cy')})`)).toEqual(['duty']);
   expect(await client.compare(group('duty'), 'roleOccupant', person('cy'))).toBe(true);
   expect(await client.compare(group('duty'), 'roleOccupant', person('ann'))).toBe(false);
+});
+
+test('groups.kinds with a URL attribute works in values, filters and Compare', async () => {
+  const client = await site.client({
+    groups: { kinds: { objectClass: 'labeledURIObject', urlAttribute: 'labeledURI' } },
+  });
+  expect(await valuesOf(client, person('ann'), 'memberOf')).toContain(group('linked'));
+  expect(await valuesOf(client, group('linked'), 'member')).toEqual([person('ann')]);
+  expect(await dnsOf(client, PEOPLE, `(memberOf=${group('linked')})`)).toEqual([person('ann')]);
+  expect(await groups(client, `(member=${person('ann')})`)).toContain('linked');
+  const compare = (uid: string) => client.compare(group('linked'), 'member', person(uid));
+  expect([await compare('ann'), await compare('bob')]).toEqual([true, false]);
 });
 
 test('nest-selected-groups works in values, filters and Compare', async () => {

@@ -2,6 +2,7 @@ import { type OrUnknown, UNKNOWN } from '../../access/access.ts';
 import type { Filter, FilterItem } from '../../ldap/filter/filter.ts';
 import { formulaOf, leavesOf } from '../../ldap/filter/formula.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
+import { inexactTest } from '../values/matched-values.ts';
 import type { MemberView } from '../values/member-view.ts';
 import { isTimestamp } from '../values/timestamps.ts';
 import { type Condition, joinTerms, type Literal } from './literals.ts';
@@ -31,7 +32,7 @@ export function conditionOf(filter: Filter, view: MemberView): OrUnknown<Conditi
     if (item.attribute.includes(';')) return undefined;
     const attribute = model.memberAttributeOf(item.attribute);
     if (attribute) {
-      if (item.type === 'substrings') countPass();
+      if (inexactTest(item, attribute, view)) countPass();
       memberTerms ??= new MemberTerms(view);
       return memberTerms.conditionOf(item, attribute, isNegated);
     }

@@ -4,12 +4,13 @@ import type { Vertex } from '../../groups/graph/vertex.ts';
 import { dnAssertionOf, type MemberOfType } from '../../groups/member-of.ts';
 import { type DnKey, ROOT_KEY } from '../../ldap/dn.ts';
 import { textsOf } from '../../ldap/entry.ts';
-import { equality, type Filter, type FilterItem } from '../../ldap/filter/filter.ts';
+import type { FilterItem } from '../../ldap/filter/filter.ts';
 import { anyOf, type RealTerm, realTerm } from '../../ldap/filter/formula.ts';
 import type { SubstringsItem } from '../../ldap/schema/substrings.ts';
-import { dnSubstringsTest } from '../values/dn-matching.ts';
+import { dnSubstringsTest, groupNamed } from '../values/dn-matching.ts';
 import type { MemberView } from '../values/member-view.ts';
 import { type Condition, IsInGroup, IsOneOf, type Literal, literal } from './literals.ts';
+import { storedTermOf } from './member-terms.ts';
 
 /**
  * A term on a member-of attribute, or its negation. Undefined if it is all the directory's to answer. A term that is
@@ -25,13 +26,14 @@ export function memberOfCondition(
   const assertion = graph.model.memberOf.assertionOf(item);
   if (assertion?.type === 'present') return presence(item, type, isNegated, view);
   const exact = dnAssertionOf(item);
-  const lacksRule = exact?.inChain && !graph.capabilities.hasInChainRule;
-  const own: Filter = lacksRule ? equality(type.name, exact.value) : item;
+  const own = storedTermOf(item, graph.capabilities);
   if (
     assertion?.type === 'native' ||
     (assertion?.type === 'group' && type.isNative && isNoGroup(assertion.key, view))
   ) {
-    return own === item ? undefined : realTerm(own, isNegated);
+    if (own === item) return undefined;
+    // Where the directory's own attribute lists only direct groups, it cannot tell that an entry is in no nested one.
+    return (!isNegated || graph.model.followsOutsideGroups) && realTerm(own, isNegated);
   }
   const ownTerm = type.isNative && !isNegated && realTerm(own);
   if (assertion?.type === 'group') return groupTerm(assertion.key, assertion.isDirect, ownTerm, isNegated, view);
@@ -39,7 +41,7 @@ export function memberOfCondition(
   if (item.type === 'substrings') return substrings(item, type, isNegated, view);
   const text = exact?.value.toString() ?? '';
   if (!view.isAlternativeDn(text)) return ownTerm;
-  const vertex = graph.vertexNamedBy(text);
+  const vertex = groupNamed(text, graph);
   if (vertex) return groupTerm(vertex.key, type.isDirect && !exact?.inChain, ownTerm, isNegated, view);
   return type.isNative ? undefined : isNegated && graph.missingBases.length === 0;
 }

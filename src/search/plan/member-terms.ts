@@ -2,10 +2,11 @@ import { type OrUnknown, UNKNOWN } from '../../access/access.ts';
 import { computes, type Vertex } from '../../groups/graph/vertex.ts';
 import { dnAssertionOf } from '../../groups/member-of.ts';
 import type { MemberAttribute } from '../../groups/vocabulary.ts';
-import { equality, type FilterItem } from '../../ldap/filter/filter.ts';
+import type { Capabilities } from '../../ldap/capabilities.ts';
+import { equality, type Filter, type FilterItem } from '../../ldap/filter/filter.ts';
 import { allOf, anyOf, junction, type RealTerm, realTerm } from '../../ldap/filter/formula.ts';
-import { computedSubstringsTest } from '../values/matched-values.ts';
-import { addsTo, depthOf, hasValue, MemberAssertion } from '../values/member-assertion.ts';
+import { inexactTest } from '../values/matched-values.ts';
+import { addsMembers, depthOf, hasValue, MemberAssertion } from '../values/member-assertion.ts';
 import type { Answer, MemberView } from '../values/member-view.ts';
 import { type Condition, IsOneOf, type Literal, literal } from './literals.ts';
 
@@ -26,7 +27,7 @@ export class MemberTerms {
     const { graph, options } = this.#view;
     const exact = exactAssertionOf(item, attribute);
     const isNested = options.nestedMemberFilter || Boolean(exact?.inChain);
-    const real = exact?.inChain && !graph.capabilities.hasInChainRule ? equality(attribute, exact.value) : item;
+    const real = storedTermOf(item, graph.capabilities);
     let computed: OrUnknown<Condition> = isNegated;
     if (isNested || this.#isComputedAnywhere(attribute)) {
       computed = exact
@@ -64,7 +65,7 @@ export class MemberTerms {
       const isFlattened = isNested && attribute === 'memberUid';
       return this.#once(`present ${attribute} ${isNegated}`, () => this.#someValue(attribute, isFlattened, isNegated));
     }
-    const test = item.type === 'substrings' && computedSubstringsTest(item, attribute, this.#view);
+    const test = inexactTest(item, attribute, this.#view);
     return test
       ? this.#someValue(attribute, isNested, isNegated, test)
       : this.#undefined(attribute, isNested, isNegated);
@@ -85,7 +86,7 @@ export class MemberTerms {
     };
     if (isNegated) return this.#isFalse(attribute, isNested, answerFor);
     const groups = [...(isNested ? graph.topology.vertices.values() : graph.topology.computed)];
-    const computing = groups.filter((vertex) => addsTo(graph, vertex, attribute, isNested));
+    const computing = groups.filter((vertex) => addsMembers(graph, vertex, attribute, isNested));
     if (computing.length === 0) return false;
     const isTrue = literal(({ vertex }) => vertex !== undefined && is('yes', answerFor(vertex)));
     return junction('and', [new IsOneOf(computing.map(({ dnId }) => dnId)), isTrue]);
@@ -101,7 +102,7 @@ export class MemberTerms {
   #isFalse(attribute: MemberAttribute, isNested: boolean, answerFor: (vertex: Vertex) => OrUnknown<Answer>): Condition {
     const { graph } = this.#view;
     return literal(
-      ({ vertex }) => !vertex || !addsTo(graph, vertex, attribute, isNested) || is('no', answerFor(vertex)),
+      ({ vertex }) => !vertex || !addsMembers(graph, vertex, attribute, isNested) || is('no', answerFor(vertex)),
     );
   }
 
@@ -120,6 +121,15 @@ export class MemberTerms {
     this.#shared.set(kind, condition);
     return condition;
   }
+}
+
+/** The term to put to the directory about stored values. It is an equality where the directory would fail on the item. */
+export function storedTermOf(item: FilterItem, { hasInChainRule, product }: Capabilities): Filter {
+  // Microsoft's server takes an approximate match for equality, and Samba ends the search with an error.
+  const isApproximate = item.type === 'approxMatch' && product === 'active-directory';
+  const isInChain = !hasInChainRule && dnAssertionOf(item)?.inChain;
+  const isReplaced = (isApproximate || isInChain) && 'value' in item;
+  return isReplaced && item.attribute !== undefined ? equality(item.attribute, item.value) : item;
 }
 
 /** An approximate match counts as equality, as RFC 4511 has it for attributes without a rule for that. */

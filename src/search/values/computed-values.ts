@@ -12,7 +12,7 @@ import { type EncodedValue, encodedValue } from '../../ldap/wire/attribute-ber.t
 import { type EntryReads, mapKnown } from './deferred-reads.ts';
 import { withoutExtendedPart } from './dn-matching.ts';
 import { matchedValuesTest, type ValueTest } from './matched-values.ts';
-import { addsTo } from './member-assertion.ts';
+import { addsMembers } from './member-assertion.ts';
 import type { MemberView } from './member-view.ts';
 import { changeTimeOf, hasComputedTime, isTimestamp } from './timestamps.ts';
 import { inRange, type Wanted, type WantedAttribute } from './wanted.ts';
@@ -86,7 +86,8 @@ export class ComputedValues {
       attribute === computedAttributes[0] || attribute === 'memberUid' || storedAttributes.includes(attribute);
     return graph.model.memberAttributes.filter(
       (each) =>
-        (member.has(each) || (allUser && isInAll(each))) && addsTo(graph, vertex, each, options.nestedMemberValues),
+        (member.has(each) || (allUser && isInAll(each))) &&
+        addsMembers(graph, vertex, each, options.nestedMemberValues),
     );
   }
 

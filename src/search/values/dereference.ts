@@ -18,7 +18,7 @@ import {
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import { type Attributes, ComputedValues } from './computed-values.ts';
 import { type EntryReads, entryReads, mapKnown } from './deferred-reads.ts';
-import { addsTo } from './member-assertion.ts';
+import { addsMembers } from './member-assertion.ts';
 import type { MemberView } from './member-view.ts';
 import { wantedOf } from './wanted.ts';
 
@@ -74,7 +74,7 @@ export class Dereference {
         ...spec,
         type: model.memberOf.named(spec.attribute),
         stored,
-        values: new ComputedValues(view, wantedOf(named(spec.attributes), model), {}),
+        values: new ComputedValues(view, wantedOf(named(spec.attributes.filter(isDescription)), model), {}),
         reads: entryReads(view.viewer, capabilities, named(stored)),
       };
     });
@@ -116,7 +116,7 @@ export class Dereference {
     const vertex = graph.vertexOf(dnId);
     const attribute = vertex && graph.model.memberAttributeOf(spec.attribute);
     if (!attribute) return stored;
-    if (!addsTo(graph, vertex, attribute, options.nestedMemberValues)) {
+    if (!addsMembers(graph, vertex, attribute, options.nestedMemberValues)) {
       return vertex.masked.includes(attribute) ? [] : stored;
     }
     if (this.#control.critical) throw cannotApply(this.#control, attribute);
@@ -152,6 +152,11 @@ export class Dereference {
     }
     return encodeDerefResult(attribute, dn, list.encoded);
   }
+}
+
+/** The control takes attribute descriptions only. No directory expands `*` or `+` in it. */
+function isDescription(name: string): boolean {
+  return name !== '*' && name !== '+';
 }
 
 export function cannotApply({ oid }: Control, attribute: string): LdapError {

@@ -1,8 +1,21 @@
+import type { GroupGraph } from '../../groups/graph/graph.ts';
+import type { Vertex } from '../../groups/graph/vertex.ts';
 import type { SubstringsItem } from '../../ldap/schema/substrings.ts';
 
 /** Active Directory accepts `<SID=...>`, `<GUID=...>` and `<WKGUID=...>` in place of a DN. */
 export function isAlternativeDn(text: string): boolean {
-  return /^<(SID|GUID|WKGUID)=[^>]+>$/i.test(text);
+  return alternativeDnIn(text) !== undefined;
+}
+
+/** A client may also send back a whole extended DN. Its first part names the entry, also after a rename. */
+export function alternativeDnIn(text: string): string | undefined {
+  return /^<(?:SID|GUID|WKGUID)=[^>]+>(?=;|$)/i.exec(text)?.[0];
+}
+
+/** The group that a DN names, in the usual form or in one of Active Directory's. */
+export function groupNamed(text: string, graph: GroupGraph): Vertex | undefined {
+  const alternative = alternativeDnIn(text);
+  return alternative ? graph.vertexNamedBy(alternative) : graph.vertexAt(graph.schema.dnKey(text));
 }
 
 /**

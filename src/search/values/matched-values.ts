@@ -1,6 +1,6 @@
 import { type FilterItem, itemsOf } from '../../ldap/filter/filter.ts';
-import { Matchings, normalizeValue } from '../../ldap/schema/matching-rules.ts';
-import { type SubstringsItem, substringsTest } from '../../ldap/schema/substrings.ts';
+import { type Matching, Matchings, matchingRule, normalizeValue } from '../../ldap/schema/matching-rules.ts';
+import { substringsTest } from '../../ldap/schema/substrings.ts';
 import { type Control, ControlOid, controlFields, findControl } from '../../ldap/wire/controls.ts';
 import { readFilter } from '../../ldap/wire/filter-ber.ts';
 import { dnSubstringsTest } from './dn-matching.ts';
@@ -26,24 +26,39 @@ export function matchedValuesTest(items: readonly FilterItem[], attribute: strin
     .filter((item) => item.attribute === undefined || identityOf(item.attribute) === identityOf(attribute))
     .flatMap((item): ValueTest | [] => {
       if (item.type === 'present') return () => true;
-      if (item.type === 'substrings') return computedSubstringsTest(item, attribute, view) ?? [];
-      if (item.type === 'greaterOrEqual' || item.type === 'lessOrEqual') return [];
+      const inexact = inexactTest(item, attribute, view);
+      if (inexact) return inexact;
+      if (item.type === 'substrings' || item.type === 'greaterOrEqual' || item.type === 'lessOrEqual') return [];
       const asserted = keyOf(item.value.toString());
       return (value) => keyOf(value) === asserted;
     });
   return (value) => tests.some((test) => test(value));
 }
 
-/** Undefined where substrings do not match this attribute. */
-export function computedSubstringsTest(
-  item: SubstringsItem,
-  attribute: string,
-  view: MemberView,
-): ValueTest | undefined {
+const UID_MATCHINGS: readonly Matching[] = [Matchings.caseIgnore, Matchings.caseExact, Matchings.caseIgnoreIa5];
+/** 389 DS alone applies rules for text to DNs. */
+const DN_AS_TEXT_MATCHINGS: readonly Matching[] = [Matchings.caseIgnore, Matchings.caseExact];
+
+/**
+ * Tests computed values by substrings or by a named matching rule, as the directory tests stored ones. Undefined for
+ * any other item, and where the directory has no such match for the attribute.
+ */
+export function inexactTest(item: FilterItem, attribute: string, view: MemberView): ValueTest | undefined {
   const { model, schema, capabilities } = view.graph;
+  const normalized = (matching: Matching, value: string): string | undefined =>
+    normalizeValue(matching, Buffer.from(value), schema);
+  if (item.type === 'extensibleMatch') {
+    const rule = matchingRule(item.matchingRule);
+    const ofDns = capabilities.product === '389ds' ? DN_AS_TEXT_MATCHINGS : [];
+    const matchings = attribute === 'memberUid' ? UID_MATCHINGS : ofDns;
+    if (rule?.usage !== 'equality' || !matchings.includes(rule.matching)) return undefined;
+    const asserted = normalizeValue(rule.matching, item.value, schema);
+    return asserted === undefined ? undefined : (value) => normalized(rule.matching, value) === asserted;
+  }
+  if (item.type !== 'substrings') return undefined;
   if (attribute === 'memberUid') {
     const test = substringsTest(item, Matchings.caseExact, schema);
-    return test && ((uid) => test(normalizeValue(Matchings.caseExact, Buffer.from(uid), schema) ?? ''));
+    return test && ((uid) => test(normalized(Matchings.caseExact, uid) ?? ''));
   }
   const isOn = model.memberOf.named(attribute) ? view.matchesMemberOfSubstrings : capabilities.matchesDnSubstrings;
   return isOn ? dnSubstringsTest(item) : undefined;

@@ -6,10 +6,11 @@ import { computes, type Vertex } from '../../groups/graph/vertex.ts';
 import type { MemberAttribute } from '../../groups/vocabulary.ts';
 import { type DnKey, parentKey } from '../../ldap/dn.ts';
 import { mapKnown } from './deferred-reads.ts';
+import { alternativeDnIn } from './dn-matching.ts';
 import type { Answer, MemberView } from './member-view.ts';
 
 /** Whether the proxy has anything to add to this attribute. Following nesting adds nothing to a plain list of people. */
-export function addsTo(graph: GroupGraph, vertex: Vertex, attribute: MemberAttribute, isNested: boolean): boolean {
+export function addsMembers(graph: GroupGraph, vertex: Vertex, attribute: MemberAttribute, isNested: boolean): boolean {
   if (!computes(vertex, attribute, isNested)) return false;
   const { computedAttributes, storedAttributes } = vertex.group;
   if (computedAttributes.length > 0 || storedAttributes.length > 1) return true;
@@ -31,16 +32,20 @@ export class MemberAssertion {
     isNested: boolean,
   ): OrUnknown<MemberAssertion | undefined> {
     const { graph } = view;
-    const assertion = (dnIds: readonly DnId[], key?: DnKey): MemberAssertion =>
-      new MemberAssertion(view, attribute, value, isNested, dnIds, key);
-    if (attribute === 'memberUid') return assertion(graph.entriesWithUid(value));
-    const entry = view.isAlternativeDn(value) ? view.read(value) : { dn: value };
+    const assertion = (dnIds: readonly DnId[], key?: DnKey, text = value): MemberAssertion =>
+      new MemberAssertion(view, attribute, text, isNested, dnIds, key);
+    if (attribute === 'memberUid') {
+      // The directory ignores extra spaces, so someone who logs in as "eve " must not slip past a ban on eve.
+      const uid = graph.entriesWithUid(value).length > 0 ? value : value.replace(/ +/g, ' ').replace(/^ | $/g, '');
+      return assertion(graph.entriesWithUid(uid), undefined, uid);
+    }
+    const entry = view.isAlternativeDn(value) ? view.read(alternativeDnIn(value) ?? value) : { dn: value };
     if (entry === UNKNOWN) return UNKNOWN;
     if (!entry) return assertion([]);
     const key = graph.schema.dnKey(entry.dn);
     if (key === undefined) return undefined;
     const dnId = view.identifyAsserted(key, entry.dn);
-    return dnId === UNKNOWN ? UNKNOWN : assertion([dnId], key);
+    return dnId === UNKNOWN ? UNKNOWN : assertion([dnId], key, entry.dn);
   }
 
   readonly #view: MemberView;
@@ -81,7 +86,10 @@ export class MemberAssertion {
     const answers = mapKnown(this.#dnIds, (dnId): OrUnknown<Answer> => {
       const isShown = this.#isShown(dnId);
       if (isShown === UNKNOWN) return UNKNOWN;
-      return isShown ? view.isIn(vertex, dnId, depth) : this.#answerWithoutEntry();
+      if (isShown) return view.isIn(vertex, dnId, depth);
+      // A group may list someone of another directory, who is no less a member for being unreadable here.
+      const isForeignMember = this.#isForeign && view.graph.membership(vertex, dnId, depth) === 'yes';
+      return isForeignMember ? 'hidden' : this.#answerWithoutEntry();
     });
     if (answers === UNKNOWN || access === 'unknown') return UNKNOWN;
     if (answers.includes('yes')) return 'yes';
@@ -135,9 +143,13 @@ export class MemberAssertion {
 
   /** The placeholder, the empty DN, and a DN that this directory cannot hold. */
   #namesNothing(key: DnKey): boolean {
-    const { model } = this.#view.graph;
-    const isElsewhere = model.bases.namingContexts.length > 0 && !model.bases.namingContextOf(key);
-    return isElsewhere || model.memberKey(key) === undefined;
+    return this.#isForeign || this.#view.graph.model.memberKey(key) === undefined;
+  }
+
+  /** Whether the value is a DN outside all of the directory's naming contexts. */
+  get #isForeign(): boolean {
+    const { bases } = this.#view.graph.model;
+    return this.#key !== undefined && bases.namingContexts.length > 0 && !bases.namingContextOf(this.#key);
   }
 }
 

@@ -140,7 +140,8 @@ export class MemberView {
     const access = viewer.accessToGroup(vertex);
     if (access === 'unknown') return UNKNOWN;
     if (access === 'no') this.#context.hiddenGroupsWarning?.give(viewer.identity);
-    return access === 'no' || !graph.isComplete(vertex);
+    // What a virtual group stores are no members, and a broken target must not let them in.
+    return access === 'no' || (!vertex.target && !graph.isComplete(vertex));
   }
 
   get matchesMemberOfSubstrings(): boolean {

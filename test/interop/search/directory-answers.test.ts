@@ -1,8 +1,8 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { connect, dnsOf, resultOf } from '../../support/client.ts';
-import { COMPANY, group, namesOf, person } from '../../support/company.ts';
-import { GROUPS, PEOPLE, type TestDirectory } from '../../support/directory.ts';
-import { startDirsrv } from '../../support/dirsrv.ts';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { connect, dnsOf, resultOf, valuesOf, withClient } from '../../support/client.ts';
+import { COMPANY, group, login, namesOf, person } from '../../support/company.ts';
+import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../../support/directory.ts';
+import { MEMBER_OF_PLUG_IN, startDirsrv } from '../../support/dirsrv.ts';
 import { ldapsearch, mustSucceed } from '../../support/ldap-tools.ts';
 import { startTestProxy, type TestProxy } from '../../support/proxy.ts';
 import { sambaUser, startSamba } from '../../support/samba.ts';
@@ -33,6 +33,15 @@ function siteOf(start: () => Promise<TestDirectory>, settings = {}) {
   };
   return {
     client: () => client,
+    url: () => proxy.url,
+    /** A client of a further proxy, for the present test. */
+    async clientWith(more: object) {
+      const other = await startTestProxy(directory, { groups: more });
+      onTestFinished(() => other.close());
+      const otherClient = await connect(other.url, directory.service);
+      onTestFinished(() => otherClient.unbind());
+      return otherClient;
+    },
     found: async (filter: string, base = PEOPLE) => namesOf(await dnsOf(client, base, filter, { scope: 'one' })),
     proxied: (...args: string[]) => lines(proxy.url, args),
     direct: (...args: string[]) => lines(directory.url, args),
@@ -40,13 +49,11 @@ function siteOf(start: () => Promise<TestDirectory>, settings = {}) {
 }
 
 describe('389 Directory Server with its memberOf plug-in', () => {
-  const config = `dn: cn=MemberOf Plugin,cn=plugins,cn=config
-changetype: modify
-replace: nsslapd-pluginEnabled
-nsslapd-pluginEnabled: on
-`;
+  const access = [
+    `(targetattr != "userPassword")(target = "ldap:///${PEOPLE}")(version 3.0; acl "people"; allow (read, search, compare) userdn = "ldap:///all";)`,
+  ];
   const outside = `dn: cn=team-outside,${PEOPLE}\nobjectClass: groupOfNames\nmember: ${person('dee')}\n\n`;
-  const site = siteOf(() => startDirsrv({ ldif: COMPANY + outside, config }));
+  const site = siteOf(() => startDirsrv({ ldif: COMPANY + outside, config: MEMBER_OF_PLUG_IN, access }));
 
   test('substrings on memberOf work without a setting', async () => {
     expect(await site.found(`(memberOf=cn=te*,${GROUPS})`)).toEqual(['cy']);
@@ -58,6 +65,34 @@ nsslapd-pluginEnabled: on
   test('substrings on member match computed groups as they do stored ones', async () => {
     expect(await site.found('(|(member=uid=ann,*)(member=uid=cy,*))', GROUPS)).toEqual(['engineers', 'mirror', 'team']);
     expect(await site.found('(!(member=uid=ann,*))', GROUPS)).toEqual(['staff', 'team']);
+  });
+
+  test('a matching rule for text on member matches computed groups as it does stored ones', async () => {
+    const term = (uid: string) => `(member:caseIgnoreMatch:=${person(uid).toUpperCase()})`;
+    expect(await site.found(`(|${term('ann')}${term('cy')})`, GROUPS)).toEqual(['engineers', 'mirror', 'team']);
+    expect(await site.found(`(!${term('cy')})`, GROUPS)).toEqual(['engineers', 'mirror', 'staff']);
+  });
+
+  test("an account that cannot read the groups keeps the directory's nested memberOf", () =>
+    withClient(site.url(), login('dee'), async (client) => {
+      const found = async (filter: string) => namesOf(await dnsOf(client, PEOPLE, filter));
+      expect(namesOf(await valuesOf(client, person('cy'), 'memberOf'))).toEqual(['staff', 'team']);
+      for (const term of [`(memberOf=${group('staff')})`, '(memberOf=cn=sta*)']) {
+        expect([await found(term), await found(`(!${term})`)], term).toEqual([['bob', 'cy'], []]);
+      }
+      expect(await resultOf(client.compare(person('cy'), 'memberOf', group('staff')))).toBe(6);
+      expect(await resultOf(client.compare(person('ann'), 'memberOf', group('staff')))).toBe(50);
+    }));
+
+  test('nesting through a group outside the base is followed, as the plug-in follows it', async () => {
+    const client = site.client();
+    await client.add(group('ban'), { objectClass: 'groupOfNames', cn: 'ban', member: `cn=team-outside,${PEOPLE}` });
+    onTestFinished(() => client.del(group('ban')));
+    const term = `(memberOf=${group('ban')})`;
+    expect(await site.found(`(&(uid=*)${term})`)).toEqual(['dee']);
+    expect(await site.found(`(&(uid=*)(!${term}))`)).toEqual(['ann', 'bob', 'cy']);
+    expect(await valuesOf(client, person('dee'), 'isMemberOf')).toEqual([group('ban')]);
+    expect(await client.compare(person('dee'), 'isMemberOf', group('ban'))).toBe(true);
   });
 
   test('a critical dereference of memberOf gives what the directory gives, and the computed groups', async () => {
@@ -100,6 +135,42 @@ describe('Samba', () => {
       expect(await resultOf(site.client().compare(bobs, 'member', await nameOf(bob)))).toBe(6);
     }
     expect(await site.found('(&(objectClass=user)(!(memberOf=<SID=S-1-5-21-1-2-3-4>)))')).toEqual(['ann', 'bob']);
+  });
+
+  test('a whole extended DN names a group or a member', async () => {
+    const [staff, extendedBob] = [await extendedDnOf(group('staff'), AS_TEXT), await extendedDnOf(bob, AS_TEXT)];
+    expect(await site.client().compare(ann, 'memberOf', staff)).toBe(true);
+    expect(await site.client().compare(group('bobs'), 'member', extendedBob)).toBe(true);
+    expect(await site.found(`(!(memberOf=${staff}))`)).toEqual(['bob']);
+  });
+
+  test('an approximate match on member is an equality on every kind of group', async () => {
+    expect(await site.found(`(|(member~=${ann})(member~=${bob}))`, GROUPS)).toEqual(['bobs', 'team']);
+    expect(await site.found(`(!(|(member~=${ann})(member~=${bob})))`, GROUPS)).toEqual(['staff']);
+  });
+
+  test('ranges work on memberOf and on computed members', async () => {
+    const range = async (dn: string, description: string) =>
+      (await site.proxied('-b', dn, '(cn=*)', description)).slice(1);
+    const both = [...(await range(ann, 'memberOf;range=0-0')), ...(await range(ann, 'memberOf;range=1-*'))];
+    expect(both.map((line) => line.split(': ')[0])).toEqual(['memberOf;range=0-0', 'memberOf;range=1-*']);
+    expect(namesOf(both.map((line) => line.split(': ')[1]!))).toEqual(['staff', 'team']);
+    expect(await range(group('bobs'), 'member;range=0-*')).toEqual([
+      expect.stringMatching(/^member;range=0-\*: CN=bob,/),
+    ]);
+  });
+
+  test('primary-groups works in values, filters and Compare', async () => {
+    const users = `CN=Domain Users,CN=Users,${SUFFIX.replaceAll('dc', 'DC')}`;
+    const client = await site.clientWith({ baseDn: SUFFIX, primaryGroups: true });
+    expect(await valuesOf(client, bob, 'memberOf')).toContain(users);
+    expect(namesOf(await valuesOf(client, users, 'member'))).toContain('bob');
+    expect(namesOf(await dnsOf(client, PEOPLE, `(memberOf=${users})`))).toEqual(['ann', 'bob']);
+    expect(await dnsOf(client, SUFFIX, `(member=${bob})`)).toEqual([users]);
+    expect([await client.compare(users, 'member', bob), await client.compare(bob, 'memberOf', users)]).toEqual([
+      true,
+      true,
+    ]);
   });
 
   test.each([
