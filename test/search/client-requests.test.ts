@@ -48,6 +48,21 @@ test("Grafana's login wraps the filter in an OR, and asks for an attribute calle
   expect(output).toBe(`dn: ${person('bob')}\nmemberOf: ${STAFF}\n\n`);
 });
 
+test("Grafana's sync repeats the whole login filter for each of many people", async () => {
+  const allowed = `(|(memberOf=${STAFF})(memberOf=${group('mirror')}))(!(memberOf=${group('team')}))`;
+  const logins = [...numbered('u', 400), 'ann', 'cy', 'dee'].map((uid) => `(&(uid=${uid})${allowed})`);
+  const others = `(&(uid=bob)(memberOf=${group('team')}))(&(uid=dee)(!(memberOf=${STAFF})))`;
+  expect(namesOf(await dnsOf(await site.client(), SUFFIX, `(|${logins.join('')}${others})`))).toEqual(['ann', 'dee']);
+});
+
+test("Nextcloud's OR may name thousands of groups or members", async () => {
+  const client = await site.client();
+  const anyOf = (attribute: string, dns: string[]) => `(|${dns.map((dn) => `(${attribute}=${dn})`).join('')})`;
+  const [groups, people] = [[...numbered('g', 3000), 'team'].map(group), [...numbered('u', 3000), 'ann'].map(person)];
+  expect(await dnsOf(client, PEOPLE, anyOf('memberOf', groups))).toEqual([person('cy')]);
+  expect(namesOf(await dnsOf(client, GROUPS, anyOf('member', people)))).toEqual(['engineers', 'mirror']);
+});
+
 test("Nextcloud's probe gets one entry and the size limit", async () => {
   const { url } = await site.proxy();
   const { code, stdout } = await ldapsearch(url, ['-z', '1', '-b', PEOPLE, '(memberOf=*)', 'memberOf']);

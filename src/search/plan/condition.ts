@@ -5,9 +5,10 @@ import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { inexactTest } from '../values/matched-values.ts';
 import type { MemberView } from '../values/member-view.ts';
 import { isTimestamp } from '../values/timestamps.ts';
-import { type Condition, joinTerms, type Literal } from './literals.ts';
+import type { Condition, Literal } from './literals.ts';
 import { memberOfCondition } from './member-of-terms.ts';
 import { MemberTerms } from './member-terms.ts';
+import { mergeTerms } from './merge-terms.ts';
 import { findsOnlyAccounts, timestampCondition } from './timestamp-terms.ts';
 
 /** Each is tested on every entry. An OR of groups is one, however many they are. */
@@ -15,7 +16,7 @@ const MAX_LITERALS = 1000;
 /** Substring, time and `<GUID=...>` terms each take a pass over all groups or entries, during which other clients wait. */
 const MAX_PASSES = 100;
 
-/** A client's filter as that client may have it answered. */
+/** Turns a filter into terms for the graph and terms for the directory, by what this client may know. */
 export function conditionOf(filter: Filter, view: MemberView): OrUnknown<Condition> {
   const { model, schema } = view.graph;
   let memberTerms: MemberTerms | undefined;
@@ -50,11 +51,11 @@ export function conditionOf(filter: Filter, view: MemberView): OrUnknown<Conditi
     return term === UNKNOWN ? false : term;
   });
   if (!isKnown) return UNKNOWN;
-  const joined = joinTerms(condition);
-  if (leavesOf(joined).filter(({ type }) => type === 'literal').length > MAX_LITERALS) {
+  const merged = mergeTerms(condition);
+  if (leavesOf(merged).filter(({ type }) => type === 'literal').length > MAX_LITERALS) {
     throw tooMany(`${MAX_LITERALS} separate group terms`);
   }
-  return joined;
+  return merged;
 }
 
 function isGuidTerm(item: FilterItem): boolean {

@@ -4,8 +4,7 @@ import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { Depth } from '../../groups/graph/membership.ts';
 import type { Vertex } from '../../groups/graph/vertex.ts';
 import type { Memberships } from '../../groups/graph/walk-up.ts';
-import { and, type Filter, or } from '../../ldap/filter/filter.ts';
-import { type Formula, isJunction, junction, type RealTerm, realTerm } from '../../ldap/filter/formula.ts';
+import type { Formula, RealTerm } from '../../ldap/filter/formula.ts';
 
 /** The entry that a filter is tested on. Its groups are found once, however many terms ask. */
 export class Subject {
@@ -52,17 +51,17 @@ export function literal(test: (subject: Subject) => OrUnknown<boolean>): Literal
   return { type: 'literal', test, bound: () => undefined };
 }
 
-/** A literal that joins with its like, so that an OR of thousands of groups is one test. */
-abstract class SetLiteral implements Literal {
+/** A literal about a set of entries or groups. Such literals can be merged, so an OR of thousands of groups is one test. */
+export abstract class SetLiteral implements Literal {
   readonly type = 'literal';
   /** Numbers, not vertices, since a group may be read again while the search runs. */
   readonly dnIds: Set<DnId>;
-  /** The junction in which two of them are one with the numbers of both, and what else they must share for that. */
-  readonly joins: string;
+  /** Literals with the same text here can be merged. It begins with the junction in which they can: `and` or `or`. */
+  readonly mergeKey: string;
 
-  constructor(dnIds: Iterable<DnId>, joins: string) {
+  constructor(dnIds: Iterable<DnId>, mergeKey: string) {
     this.dnIds = new Set(dnIds);
-    this.joins = joins;
+    this.mergeKey = mergeKey;
   }
 
   abstract test(subject: Subject): boolean;
@@ -132,36 +131,4 @@ export class IsInGroup extends SetLiteral {
     this.#members = bits;
     return dnIds;
   }
-}
-
-/** Makes one term of siblings that are alike. It changes set literals, so each of those must occur once. */
-export function joinTerms(condition: Condition): Condition {
-  const flattened = isJunction(condition)
-    ? junction(condition.type, [...new Set(condition.terms)].map(joinTerms))
-    : condition;
-  if (!isJunction(flattened)) return flattened;
-  const { type } = flattened;
-  const others: Condition[] = [];
-  const sets = new Map<string, SetLiteral>();
-  /** Real terms, by the one literal that they are paired with, if any. */
-  const reals = new Map<Condition, Filter[]>();
-  for (const term of flattened.terms) {
-    const [partner, real] = isJunction(term) && term.terms.length === 2 ? term.terms : [type === 'or', term];
-    const first = term instanceof SetLiteral ? sets.get(term.joins) : undefined;
-    if (partner !== undefined && typeof real === 'object' && real.type === 'real') {
-      const filters = reals.get(partner) ?? [];
-      reals.set(partner, filters);
-      filters.push(real.filter);
-    } else if (first && term instanceof SetLiteral) {
-      for (const dnId of term.dnIds) first.dnIds.add(dnId);
-    } else {
-      if (term instanceof SetLiteral && term.joins.startsWith(type)) sets.set(term.joins, term);
-      others.push(term);
-    }
-  }
-  for (const [partner, filters] of reals) {
-    const real = realTerm((type === 'and' ? and : or)(filters));
-    others.push(junction<Literal | RealTerm>(type === 'and' ? 'or' : 'and', [partner, real]));
-  }
-  return junction(type, others);
 }
