@@ -1,12 +1,24 @@
+// By default V8 trades memory for fewer collections: a load leaves about 60 MB resident that holds nothing. These
+// settings affect the whole process, so they are for the serve command and not for the library.
+
 import { setFlagsFromString } from 'node:v8';
 
-/**
- * Keeps V8's young generation at its present size until `work` settles. A load makes V8 grow it to its limit, and
- * those megabytes would stay resident in a proxy whose traffic never needs them. It affects the whole process, so it is
- * for commands and not for the library.
- */
-export async function withSmallYoungGeneration(work: Promise<unknown>): Promise<void> {
-  setFlagsFromString('--semi-space-growth-factor=1');
-  await work.catch(() => {});
-  setFlagsFromString('--semi-space-growth-factor=2');
+/** How far the old generation may outgrow its live objects before it is collected. V8 allows up to 300. */
+const HEAP_GROWING_PERCENT = 20;
+const DEFAULT_GROWTH_FACTOR = 2;
+
+/** To be called before other modules are imported, since importing them already makes the heap grow. */
+export function keepHeapSmall(): void {
+  setUnlessGiven('heap-growing-percent', HEAP_GROWING_PERCENT);
+  setUnlessGiven('semi-space-growth-factor', 1);
+}
+
+/** To be called after the first load. From then on the young generation grows as far as the traffic needs. */
+export function letYoungGenerationGrow(): void {
+  setUnlessGiven('semi-space-growth-factor', DEFAULT_GROWTH_FACTOR);
+}
+
+function setUnlessGiven(flag: string, value: number): void {
+  const isGiven = process.execArgv.some((argument) => argument.replaceAll('_', '-').startsWith(`--${flag}`));
+  if (!isGiven) setFlagsFromString(`--${flag}=${value}`);
 }
