@@ -9,6 +9,7 @@ import type { Group } from '../kinds/group.ts';
 import type { GroupModel } from '../model.ts';
 import { sidOf } from '../security-ids.ts';
 import { type MemberUrl, parseMemberUrl } from '../urls/member-url.ts';
+import type { MemberAttribute } from '../vocabulary.ts';
 import { numberMembers } from './member-ids.ts';
 
 const NONE: readonly never[] = [];
@@ -29,6 +30,8 @@ export async function draftOf(
   // A declaration is in no attribute, so those that the entry would show its members in stand for it.
   const defining = [...group.definingAttributes, ...(entry === stored ? NONE : group.computedAttributes)];
   const unlisted = model.memberAttributes.filter((attribute) => !group.storedAttributes.includes(attribute));
+  const wouldPassForMembers = (name: MemberAttribute): boolean =>
+    group.computedAttributes.includes(name) || (target !== undefined && group.computedAttributes.length > 0);
   const faults = unknownAttributes(group, stored, model);
   const urls = parseUrls(memberUrls, model, faults);
   const targetKey = target === undefined ? undefined : model.memberKey(target);
@@ -46,7 +49,7 @@ export async function draftOf(
     objectClasses: model.classesOf(stored),
     sid: sidOf(entry),
     definers: model.vocabulary.shared([...new Set(defining.filter(isStored))]),
-    masked: group.computedAttributes.length > 0 ? orNone(unlisted.filter(isStored)) : NONE,
+    masked: orNone(unlisted.filter((name) => isStored(name) && wouldPassForMembers(name))),
     reachedIn: 0,
     directIn: 0,
     outer: NONE,

@@ -55,8 +55,9 @@ export async function selectedBy(
   { baseDn, base, scope, filter }: Omit<Search, 'type' | 'signature'>,
 ): Promise<DnId[]> {
   const { members } = topology.model.bases;
+  // Not every server knows the scope `subordinates`.
   const parts = covers(members, base)
-    ? [{ baseObject: baseDn, scope }]
+    ? [{ baseObject: baseDn, scope: scope === 'subordinates' ? ('sub' as const) : scope }]
     : members.filter(({ key }) => isWithin(key, base)).map(({ dn }) => ({ baseObject: dn, scope: 'sub' as const }));
   const found: DnId[] = [];
   const collect = keyed(topology, (entry, key) => {

@@ -100,7 +100,7 @@ export function parseMemberUrl(text: string, model: GroupModel): MemberUrl {
 function readFilter(
   text: string,
   filter: Filter,
-  { schema, memberOf, options }: GroupModel,
+  { capabilities, schema, memberOf, options }: GroupModel,
 ): { formula: Formula<GroupTest | RealTerm>; tested: DnKey[]; faults: Fault[] } {
   for (const item of itemsOf(filter)) {
     const objection = memberOf.assertionOf(item) ? undefined : objectionTo(item, schema, options.urlAttributes);
@@ -125,7 +125,7 @@ function readFilter(
     });
     return false;
   });
-  const reason = whyNeverMatches(filter, schema, (item) => memberOf.assertionOf(item) !== undefined);
+  const reason = whyNeverMatches(filter, capabilities, (item) => memberOf.assertionOf(item) !== undefined);
   if (reason) {
     const message = `the URL ${quote(text)} can never match: ${reason}`;
     faults.push({ kind: 'never-matches', message, fix: "correct the URL's filter" });

@@ -1,18 +1,18 @@
+import type { Capabilities } from '../../ldap/capabilities.ts';
 import type { Filter, FilterItem } from '../../ldap/filter/filter.ts';
 import { isObjectClass, valueTest } from '../../ldap/filter/item-matcher.ts';
 import { isReproducible, usageOf } from '../../ldap/filter/reproducible.ts';
-import type { Schema } from '../../ldap/schema/schema.ts';
 import { quote } from '../../ldap/text.ts';
 
 /** Why the schema lets no entry match the filter, if so. Items for which `isComputed` holds may match. */
 export function whyNeverMatches(
   filter: Filter,
-  schema: Schema,
+  capabilities: Capabilities,
   isComputed: (item: FilterItem) => boolean,
 ): string | undefined {
   const visit = (part: Filter, isNegated: boolean): string | undefined => {
     if (part.type === 'not') return visit(part.filter, !isNegated);
-    if (!('filters' in part)) return isComputed(part) ? undefined : whyUndefined(part, schema);
+    if (!('filters' in part)) return isComputed(part) ? undefined : whyUndefined(part, capabilities);
     const reasons = part.filters.map((each) => visit(each, isNegated));
     const needsAll = (part.type === 'and') !== isNegated;
     return needsAll || reasons.every(Boolean) ? reasons.find(Boolean) : undefined;
@@ -21,7 +21,7 @@ export function whyNeverMatches(
 }
 
 /** An Undefined item matches no entry, and neither does its negation (RFC 4511 section 4.5.1.7). */
-function whyUndefined(item: FilterItem, schema: Schema): string | undefined {
+function whyUndefined(item: FilterItem, { schema, publishesMatchingRules }: Capabilities): string | undefined {
   if (item.attribute === undefined) return undefined;
   const type = schema.attributeType(item.attribute);
   if (!type) return `the schema has no attribute ${item.attribute}`;
@@ -30,6 +30,7 @@ function whyUndefined(item: FilterItem, schema: Schema): string | undefined {
     const name = item.value.toString();
     return schema.objectClass(name) ? undefined : `the schema has no object class ${quote(name)}`;
   }
+  if (!publishesMatchingRules) return undefined;
   const usage = usageOf(item);
   if (type[usage] === undefined) return `${item.attribute} has no ${usage} rule`;
   const isInvalid = isReproducible(item, schema) && !valueTest(item, type, schema);
