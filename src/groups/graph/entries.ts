@@ -39,6 +39,13 @@ export class Entries {
     return idBytes.toString('hex');
   }
 
+  /** The first eight hex digits of the unique ID, as a number. */
+  idPrefixOf(dnId: DnId): number | undefined {
+    if (!this.has(dnId) || this.#digests[dnId] === WITHOUT_ID) return undefined;
+    idWords[0] = this.#ids[dnId * ID_WORDS] as number;
+    return idBytes.readUInt32BE(0);
+  }
+
   /** A scan, which spares an index: it is asked only about changes. A load that raced a rename may find two. */
   withId(id: string): DnId[] {
     const digest = digestOf(id);

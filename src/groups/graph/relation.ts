@@ -12,8 +12,9 @@ const SHORT_LIST = 64;
 /** Shared by all relations, and all zero between calls. */
 let marks = emptyColumn();
 
-function setMarks(members: Iterable<number>, mark: 0 | 1): void {
-  for (const member of members) {
+function setMarks(members: readonly number[], mark: 0 | 1): void {
+  for (let at = 0; at < members.length; at++) {
+    const member = members[at] as number;
     marks = withRoomFor(marks, member);
     marks[member] = mark;
   }
@@ -110,7 +111,8 @@ export class Relation {
     });
     for (const member of changed) this.#unlink(member, holder);
     this.#members.reserve(holder, members.length - this.#members.lengthOf(holder));
-    for (const member of members) {
+    for (let at = 0; at < members.length; at++) {
+      const member = members[at] as number;
       if (!marks[member]) continue;
       marks[member] = 0;
       this.#link(member, holder);
@@ -132,9 +134,10 @@ export class Relation {
     const removed = this.#removed.size > 0 && this.#removed.get(holder);
     if (!removed) return;
     this.#removed.delete(holder);
-    setMarks(removed, 1);
+    const members = [...removed];
+    setMarks(members, 1);
     this.#members.retain(holder, (member) => !marks[member]);
-    setMarks(removed, 0);
+    setMarks(members, 0);
   }
 
   #link(member: number, holder: number): void {

@@ -1,4 +1,4 @@
-import { emptyColumn, withRoomFor } from './columns.ts';
+import { allocateBytes, type Column, columnOf, emptyColumn, withRoomFor } from './columns.ts';
 
 const CHUNK_BITS = 20;
 const CHUNK_SIZE = 1 << CHUNK_BITS;
@@ -35,7 +35,7 @@ function foldsTo(text: string, byteLength: number, key: string): boolean {
  * heap, and a key that is just the lower case of its spelling is not stored. Number 0 is the empty text.
  */
 export class TextTable {
-  readonly #chunks: Buffer[] = [Buffer.allocUnsafeSlow(FIRST_CHUNK_SIZE)];
+  readonly #chunks: Buffer[] = [allocateBytes(FIRST_CHUNK_SIZE)];
   #used = 0;
   /** The number of the chunk and the offset in it. */
   #places = withRoomFor(emptyColumn(), 0);
@@ -43,10 +43,10 @@ export class TextTable {
   /** Of a key that is stored after its spelling; otherwise 0. */
   #keyLengths = withRoomFor(emptyColumn(), 0);
   #hashes = withRoomFor(emptyColumn(), 0);
-  /** Open addressing, at most half full. */
-  #slots = new Int32Array(1024);
+  /** Open addressing, at most two thirds full. */
+  #slots = columnOf(1024);
   /** The index before it last grew. It serves the numbers that are not yet moved. */
-  #oldSlots: Int32Array | undefined;
+  #oldSlots: Column | undefined;
   #unmoved = 0;
   #size = 1;
   #abandoned = 0;
@@ -80,9 +80,9 @@ export class TextTable {
     this.#store(id, key, spelling);
     const length = encode(key);
     this.#hashes[id] = hashOf(scratch, 0, length);
-    if (id * 2 > this.#slots.length) {
+    if (id * 1.5 > this.#slots.length) {
       this.#oldSlots = this.#slots;
-      this.#slots = new Int32Array(this.#slots.length * 2);
+      this.#slots = columnOf(this.#slots.length * 2);
       this.#unmoved = id - 1;
     }
     this.#index(id);
@@ -128,7 +128,7 @@ export class TextTable {
     const keyLength = foldsTo(spelling, length, key) ? 0 : Buffer.byteLength(key);
     let chunk = this.#chunks.at(-1) as Buffer;
     if (this.#used + length + keyLength >= Math.min(chunk.length, CHUNK_SIZE)) {
-      chunk = Buffer.allocUnsafeSlow(Math.max(CHUNK_SIZE, length + keyLength));
+      chunk = allocateBytes(Math.max(CHUNK_SIZE, length + keyLength));
       this.#chunks.push(chunk);
       this.#used = 0;
     }
@@ -150,7 +150,7 @@ export class TextTable {
 
   #lookUp(bytes: Buffer, start: number, end: number, isKey: boolean): number {
     const hash = hashOf(bytes, start, end);
-    for (let slots: Int32Array | undefined = this.#slots; slots; ) {
+    for (let slots: Column | undefined = this.#slots; slots; ) {
       const mask = slots.length - 1;
       for (let slot = hash & mask, id = slots[slot]; id; slot = (slot + 1) & mask, id = slots[slot]) {
         if (this.#hashes[id] === hash && this.#matches(id, bytes, start, end, isKey)) return id;

@@ -52,6 +52,17 @@ export class ValueLinks {
     return this.#listed.membersOf(group).map((value) => this.#texts.spellingOf(value));
   }
 
+  /** Those of the group's values that no entry has, or more than one. */
+  unmatchedIn(group: DnId): string[] {
+    const values = this.#listed.membersOf(group).filter((value) => this.#owned.countOf(value) !== 1);
+    return values.map((value) => this.#texts.spellingOf(value));
+  }
+
+  /** The groups that list a value. */
+  listingGroups(): DnId[] {
+    return this.#listed.holders();
+  }
+
   /** The number of values that the group lists. */
   countOf(group: DnId): number {
     return this.#listed.countOf(group);

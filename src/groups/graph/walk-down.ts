@@ -7,8 +7,6 @@ import { innerOf } from './nesting.ts';
 import type { Topology } from './topology.ts';
 import type { Vertex } from './vertex.ts';
 
-export type { Depth };
-
 /** Groups, for their stored members, and selections. */
 class Sources {
   readonly groups = new Set<DnId>();
@@ -42,7 +40,6 @@ class Sources {
 
 /** Finds the known members of some groups. Use it at once: it holds only until the graph changes. */
 export class DownwardWalk {
-  readonly isExact = true;
   readonly #topology: Topology;
   readonly #analysis: Analysis;
   readonly #tops: readonly Vertex[];
@@ -66,10 +63,6 @@ export class DownwardWalk {
   estimate(): number {
     const count = this.#certain.countIn(this.#topology);
     return this.#combined.length > 0 ? count + this.#possibleSources().countIn(this.#topology) : count;
-  }
-
-  candidates(): DnId[] {
-    return this.members();
   }
 
   /** Every known member, each once. */

@@ -25,11 +25,13 @@ export async function hiddenMemberAttributes(
   const hidden = new Map<DnId, string[]>();
   // Active Directory takes a hidden attribute for an absent one, and other servers may not know the filter.
   if (capabilities.product !== 'openldap' && capabilities.product !== '389ds') return hidden;
+  // Equal lists are mostly one array, which rules out nearly all groups at once.
+  const suspects = vertices.filter(({ group, definers }) => definers !== group.definingAttributes);
   for (const name of [...memberAttributes, ...urlAttributes].filter((each) => schema.attributeType(each))) {
     const isUrl = urlAttributes.includes(name);
     const cameWithout = ({ group, definers, key }: Vertex): boolean =>
       !definers.includes(name) && group.definingAttributes.includes(name) && !(isUrl && declared.has(key));
-    const lacking = vertices.filter(cameWithout);
+    const lacking = suspects.filter(cameWithout);
     const empty = lacking.length > MAX_SINGLE_READS ? await groupsWithout(name, topology, reader) : undefined;
     await mapBounded(
       lacking.filter(({ dnId }) => !empty?.has(dnId)),

@@ -19,7 +19,7 @@ import { entryAttributes, factsOf, keyed } from './reading.ts';
 import { SearchRightsCheck } from './search-rights.ts';
 import { delegateHidden, needsUids } from './update.ts';
 
-const DNS_PER_SLICE = 8192;
+const DNS_PER_SLICE = 2048;
 
 /** The subtrees whose changes can affect a graph. */
 export function watchedBases(options: GroupOptions, capabilities: Capabilities): string[] {

@@ -40,8 +40,14 @@ class EntrySet {
   sample(): DnId[] {
     const stride = Math.ceil(this.size / SAMPLE_SIZE);
     const sample: DnId[] = [];
-    for (let dnId = 0, seen = 0; seen < this.size; dnId++)
-      if (this.has(dnId) && seen++ % stride === 0) sample.push(dnId);
+    for (let at = 0, untilNext = 0; at < this.#words.length; at++) {
+      // Each step clears the lowest bit.
+      for (let word = this.#words[at] as number; word !== 0; word &= word - 1) {
+        if (untilNext-- > 0) continue;
+        sample.push(at * 32 + 31 - Math.clz32(word & -word));
+        untilNext = stride - 1;
+      }
+    }
     return sample;
   }
 }

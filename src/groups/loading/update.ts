@@ -18,8 +18,6 @@ import { OutsideGroups } from './outside-groups.ts';
 import { entryAttributes, factsOf } from './reading.ts';
 import { hiddenAmongNew, hiddenInEntries } from './search-rights.ts';
 
-export { differsFromGraph } from './differences.ts';
-
 /** Each costs the directory a search that may have no index; past this many, one load is cheaper. */
 const MAX_NEW_SELECTIONS = 20;
 
