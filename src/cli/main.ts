@@ -1,12 +1,16 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import { keepHeapSmall } from '../app/memory.ts';
 import { messageOf } from '../ldap/result.ts';
 import { printable } from './output.ts';
 
 /** Only the command that runs is loaded, which keeps `serve` small in memory. */
 const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
-  serve: async () => (await import('./serve.ts')).serveCommand(),
+  serve: async () => {
+    if (process.argv[2] === 'serve') keepHeapSmall();
+    return (await import('./serve.ts')).serveCommand();
+  },
   demo: async () => (await import('./demo.ts')).demoCommand(),
   init: async () => (await import('./init.ts')).initCommand(),
   check: async () => (await import('./check.ts')).checkCommand(),
