@@ -8,6 +8,7 @@ import { addMember, allGroups, deletePerson, listDynamic, listLarge, listPages, 
 import { largeChange, memory, reload } from './size.ts';
 import { replica, start } from './start.ts';
 import { bulk, dynamicListing, groups, login, lookup, member, nested, sessions } from './throughput.ts';
+import { verification } from './verification.ts';
 
 export interface Listed {
   name: string;
@@ -37,5 +38,5 @@ export const CATALOGUE: Listed[] = [
   ...listed('throughput', 100_000, { lookup, bulk, groups, login, member, nested, dynamic: dynamicListing }),
   ...listed('extras', 100_000, { sessions, idle, 'slow-reader': slowReader, nesting, start, replica }),
   ...listed('extras', 100_000, { 'many-dynamic': manyDynamic }),
-  ...listed('size', 1_000_000, { 'large-memory': memory, 'large-change': largeChange, reload }),
+  ...listed('size', 1_000_000, { 'large-memory': memory, 'large-change': largeChange, verification, reload }),
 ];
