@@ -148,7 +148,7 @@ test('substrings are Undefined where the directory has none, until member-of-sub
   expect(await found(on, '(!(memberOf=cn=bro*))')).toEqual([]);
   expect(await resultOf(found(on, `(|${apps.repeat(101)})`))).toBe(11);
   const app = await site.client({ groups: { memberOfSubstrings: true } }, login('app'));
-  expect([await found(app, apps), await found(app, `(!${apps})`)]).toEqual([[], []]);
+  expect([await found(app, apps), await found(app, `(!${apps})`)]).toEqual([['eve'], []]);
 });
 
 test('member-of-by-default adds the member-of attributes to *, with the values outside the base', async () => {

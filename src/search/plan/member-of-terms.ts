@@ -4,9 +4,10 @@ import type { Vertex } from '../../groups/graph/vertex.ts';
 import { dnAssertionOf, type MemberOfType } from '../../groups/member-of.ts';
 import { type DnKey, ROOT_KEY } from '../../ldap/dn.ts';
 import { textsOf } from '../../ldap/entry.ts';
-import type { FilterItem } from '../../ldap/filter/filter.ts';
+import { equality, type FilterItem, or } from '../../ldap/filter/filter.ts';
 import { anyOf, type RealTerm, realTerm } from '../../ldap/filter/formula.ts';
 import type { SubstringsItem } from '../../ldap/schema/substrings.ts';
+import { mapKnown } from '../values/deferred-reads.ts';
 import { dnSubstringsTest, groupNamed } from '../values/dn-matching.ts';
 import type { MemberView } from '../values/member-view.ts';
 import { type Condition, IsInGroup, IsOneOf, type Literal, literal } from './literals.ts';
@@ -119,8 +120,17 @@ function substrings(
   const computed = inGroups(groups, type.isDirect, isNegated, view);
   if (computed === UNKNOWN || !type.isNative) return computed;
   const isMatchedThere = type.holdsText || graph.capabilities.matchesDnSubstrings;
-  const own = isMatchedThere ? realTerm(item, isNegated) : isNegated && noOwnValue(item, type, view);
-  return anyOf<Literal | RealTerm>([computed, own], isNegated);
+  if (isMatchedThere) return anyOf<Literal | RealTerm>([computed, realTerm(item, isNegated)], isNegated);
+  const own = isNegated ? noOwnValue(item, type, view) : someOwnValue(groups, type, view);
+  return own === UNKNOWN ? UNKNOWN : anyOf([computed, own], isNegated);
+}
+
+/** For a directory that cannot match substrings itself: it is asked by name about the groups whose own values count. */
+function someOwnValue(groups: readonly Vertex[], type: MemberOfType, view: MemberView): OrUnknown<Condition> {
+  const isKept = mapKnown(groups, ({ key }) => view.keepsOwnValue(key));
+  if (isKept === UNKNOWN) return UNKNOWN;
+  const terms = groups.filter((_, at) => isKept[at]).map(({ dn }) => equality(type.name, dn));
+  return terms.length > 0 && realTerm(or(terms));
 }
 
 /** For a directory that cannot match substrings itself: none of the entry's values outside the bases matches. */
