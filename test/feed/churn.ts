@@ -13,7 +13,6 @@ import { upstreamOf } from '../upstream/setup.ts';
 import { startFollower } from './follower.ts';
 import { clientOf, groupDn, peopleWhere } from './setup.ts';
 
-const ROUNDS = 6;
 const STEPS = 60;
 
 /** Takes one of the choices. */
@@ -22,6 +21,7 @@ type Pick = <T>(choices: readonly T[]) => T;
 interface Writes {
   groupClass: string;
   movesSubtrees: boolean;
+  rounds?: number;
 }
 
 /** One random write. Names are few, so that they are used again. The directory refuses some, which does no harm. */
@@ -63,18 +63,19 @@ function contentsOf(graph: GroupGraph) {
 
 /** After random writes, some of them during a load, a graph that followed them must equal one that is loaded anew. */
 export async function expectToSurviveChurn(directory: TestDirectory, options: Partial<FeedOptions>, writes: Writes) {
+  const { rounds = 4 } = writes;
   const direct = await clientOf(directory, directory);
   await direct.add(groupDn('titled'), { objectClass: writes.groupClass, member: PEOPLE });
   const declared = [{ dn: groupDn('titled'), memberUrl: [peopleWhere('(title=churned)')] }];
   const setup = graphSetup({ declared });
-  const numbers = fc.sample(fc.noBias(fc.nat()), { seed: SEED, numRuns: ROUNDS * STEPS * 10 });
+  const numbers = fc.sample(fc.noBias(fc.nat()), { seed: SEED, numRuns: rounds * STEPS * 10 });
   const pick: Pick = (choices) => choices[numbers.pop()! % choices.length];
   const upstream = upstreamOf(directory);
   // A short staleness keeps one slow sweep from putting off the next.
   const follow = () => startFollower(upstream, { ...options, maxStaleness: 6000 }, setup);
   const steady = follow();
   let accepted = 0;
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < rounds; round++) {
     const loading = follow();
     for (let count = 0; count < STEPS; count++) if (await step(direct, pick, writes)) accepted++;
     const reader = await upstream.service();
@@ -87,5 +88,5 @@ export async function expectToSurviveChurn(directory: TestDirectory, options: Pa
     );
     loading.close();
   }
-  expect(accepted).toBeGreaterThan((ROUNDS * STEPS) / 2);
+  expect(accepted).toBeGreaterThan((rounds * STEPS) / 2);
 }

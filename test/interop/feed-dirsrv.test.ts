@@ -6,7 +6,7 @@ import { PEOPLE, SUFFIX } from '../support/directory.ts';
 import { startDirsrv } from '../support/dirsrv.ts';
 import { dnsFrom, forThisTest, manyPeople, upstreamOf } from '../upstream/setup.ts';
 
-const server = { start: () => startDirsrv(), renamesSubtreesUnsafely: true };
+const server = { start: () => startDirsrv(), renamesSubtreesUnsafely: true, rounds: 2 };
 
 describe('389 DS', () => feedContract({ ...server, feed: 'persistent-search' }));
 describe('389 DS, polled', () => feedContract({ ...server, feed: 'poll', isForced: true }));

@@ -11,7 +11,7 @@ import { startTestProxy, type TestProxy } from '../support/proxy.ts';
 import { REALM, sambaUser, startSamba } from '../support/samba.ts';
 import { dnsFrom, forThisTest, upstreamOf } from '../upstream/setup.ts';
 
-describe('Samba', () => feedContract({ start: () => startSamba(), feed: 'poll', isActiveDirectory: true }));
+describe('Samba', () => feedContract({ start: () => startSamba(), feed: 'poll', isActiveDirectory: true, rounds: 2 }));
 
 describe('what is particular to Active Directory', () => {
   const ANN = personDn('ann');

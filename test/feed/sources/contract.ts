@@ -21,6 +21,8 @@ export interface Server {
   isActiveDirectory?: boolean;
   /** A subtree rename that meets a search may leave entries at their old DNs, as on 389 DS 2.3.1. */
   renamesSubtreesUnsafely?: boolean;
+  /** Of random writes. */
+  rounds?: number;
 }
 
 const ELSEWHERE = `ou=elsewhere,${SUFFIX}`;
@@ -31,7 +33,7 @@ const URLS = {
 };
 
 /** What every feed must notice. All writes here bypass the proxy, and all questions go through it. */
-export function feedContract({ start, feed, isForced, isActiveDirectory, renamesSubtreesUnsafely }: Server) {
+export function feedContract({ start, feed, isForced, isActiveDirectory, renamesSubtreesUnsafely, rounds }: Server) {
   const options = { changeFeed: isForced ? feed : ('auto' as const), pollInterval: 100 };
   const upstream = { 'change-feed': options.changeFeed, 'poll-interval': `${options.pollInterval}ms` };
   const groupClass = isActiveDirectory ? 'group' : 'groupOfNames';
@@ -268,5 +270,5 @@ export function feedContract({ start, feed, isForced, isActiveDirectory, renames
   });
 
   test('random writes, some of them during a load', () =>
-    expectToSurviveChurn(directory, options, { groupClass, movesSubtrees: !renamesSubtreesUnsafely }));
+    expectToSurviveChurn(directory, options, { groupClass, movesSubtrees: !renamesSubtreesUnsafely, rounds }));
 }
