@@ -13,4 +13,4 @@ configMapGenerator:
 images:
   - name: ldap-group-proxy
     newName: example.com/ldap-group-proxy
-    newTag: 0.1.0
+    newTag: 0.2.0
