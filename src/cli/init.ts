@@ -5,7 +5,7 @@ import { createLogger } from '../admin/logger.ts';
 import { findSelfLoops } from '../app/self-loop.ts';
 import { parseSettings, type Settings } from '../config/settings.ts';
 import type { Capabilities } from '../ldap/capabilities.ts';
-import { LdapError, messageOf } from '../ldap/result.ts';
+import { LdapError, messageOf, ResultCode } from '../ldap/result.ts';
 import { isOutage } from '../upstream/failure.ts';
 import type { ServiceClient } from '../upstream/service-client.ts';
 import { Upstream } from '../upstream/upstream.ts';
@@ -19,6 +19,7 @@ const LISTEN = 'ldap://127.0.0.1:1389';
 /** For when the directory itself has the usual address. */
 const OTHER_LISTEN = 'ldap://127.0.0.1:2389';
 
+const PARTIAL = 'A limit cut the search short, so groups elsewhere may have been missed. check has the fix.';
 const SHARING =
   'Clients have no other way to this server, so clients-share-transport is on. Each of their connections is first proved anonymous.';
 
@@ -33,6 +34,8 @@ const PRODUCT_NAMES: Readonly<Record<Capabilities['product'], string>> = {
 };
 
 type Found = GroupBases & Pick<Capabilities, 'product'>;
+/** `mustShare`: clients can reach the server only by the service account's certificate or socket. */
+type Inspected = Found & { readonly mustShare: boolean };
 
 interface Options extends ConfigOptions {
   readonly bindDn?: string;
@@ -74,35 +77,42 @@ async function init(url: string, options: Options): Promise<void> {
   if (lstatSync(config, { throwIfNoEntry: false })) throw alreadyExists(config);
   const given = upstreamKeys(url, options);
   const { upstream } = settingsOf(given, options);
-  const { product, bases, groups, isPartial, mustShare } = await inspect(upstream, options.baseDn);
+  const found = await inspect(upstream, options.baseDn);
 
   const isTaken = (await findSelfLoops({ listen: [LISTEN], upstream }, true)).length > 0;
-  const productName = PRODUCT_NAMES[product];
   const draft = {
     listen: isTaken ? OTHER_LISTEN : LISTEN,
-    upstream: { ...given, url: upstream.url[0], 'clients-share-transport': mustShare || undefined },
-    bases,
-    productName,
+    upstream: { ...given, url: upstream.url[0], 'clients-share-transport': found.mustShare || undefined },
+    bases: found.bases,
+    productName: PRODUCT_NAMES[found.product],
   };
   writeNewFile(config, settingsText(draft));
 
-  const flag = config === 'proxy.yaml' ? '' : ` --config ${config}`;
-  const where = bases.map((base) => `  ${base}`);
-  printLines([
+  printLines(summary(found, options));
+}
+
+function summary({ product, bases, groups, isPartial, mustShare }: Inspected, options: Options): string[] {
+  const { config, bindDn, passwordFile } = options;
+  const flag = config === 'proxy.yaml' ? '' : ` --config ${shellWord(config)}`;
+  const what =
     groups > 0
-      ? `Found ${productName}, with ${isPartial ? 'at least ' : ''}${counted(groups, 'group')} under:`
-      : `Found ${productName}, with no groups that ${options.bindDn ?? 'this reader'} can see. They will be looked for under:`,
-    ...where,
-    ...(isPartial
-      ? ['A limit cut the search short, so groups elsewhere may have been missed. check has the fix.']
-      : []),
+      ? `${isPartial ? 'at least ' : ''}${counted(groups, 'group')} under:`
+      : `no groups that ${bindDn ?? 'this reader'} can see. They will be looked for under:`;
+  return [
+    `Found ${PRODUCT_NAMES[product]}, with ${what}`,
+    ...bases.map((base) => `  ${base}`),
+    ...(isPartial ? [PARTIAL] : []),
     ...(mustShare ? [SHARING] : []),
-    `Wrote ${config}.${options.bindDn && !options.passwordFile ? ` It takes the password from ${PASSWORD_VARIABLE}.` : ''}`,
+    `Wrote ${config}.${bindDn && !passwordFile ? ` It takes the password from ${PASSWORD_VARIABLE}.` : ''}`,
     '',
     'Next:',
     `  ldap-group-proxy check${flag}`,
     `  ldap-group-proxy serve${flag}`,
-  ]);
+  ];
+}
+
+function shellWord(text: string): string {
+  return /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
 function upstreamKeys(url: string, options: Options): Draft['upstream'] {
@@ -132,10 +142,7 @@ function settingsOf(keys: Draft['upstream'], { bindDn, passwordFile, baseDn }: O
   }
 }
 
-async function inspect(
-  options: Settings['upstream'],
-  baseDn: string | undefined,
-): Promise<Found & { mustShare: boolean }> {
+async function inspect(options: Settings['upstream'], baseDn: string | undefined): Promise<Inspected> {
   const upstream = new Upstream(options, createLogger({ level: 'silent', format: 'json' }, 2));
   try {
     const { findings, anonymous, isWorthBinding } = await checkConnection(upstream);
@@ -156,6 +163,9 @@ async function readGroups(upstream: Upstream, baseDn: string | undefined): Promi
   const needsAccount = (reason: string): Error =>
     new Error(`${reason}; name an account that may read the directory with --bind-dn`);
   const refused = (error: unknown): never => {
+    if (error instanceof LdapError && error.code === ResultCode.confidentialityRequired) {
+      throw new Error(`the directory demands TLS (${error.message}); use ldaps:// or --start-tls`);
+    }
     throw isAnonymous && error instanceof LdapError && (upstream.isUp || !isOutage(error))
       ? needsAccount(`the directory refuses anonymous readers (${error.message})`)
       : error;
@@ -168,14 +178,16 @@ async function readGroups(upstream: Upstream, baseDn: string | undefined): Promi
   const where = roots.length > 0 ? `nothing in ${roots.join(' or ')}` : 'no naming context';
   if (isAnonymous) throw needsAccount(`the directory shows anonymous readers ${where}`);
   throw new Error(
-    `the directory shows the service account ${where}; let it read the groups, or name their place with --base-dn`,
+    `the directory shows the service account ${where}; let it read the groups, name their place with --base-dn, or if the directory is empty add its first entry`,
   );
 }
 
 /** Other parts name settings in their advice, and here the user has options. */
 function asOptions(message: string): string {
   return message
+    .replace(', and upstream.clients-share-transport to true', '')
     .replace(/\bupstream\.url\b/g, 'the URL')
+    .replace(/\bupstream\.password(?![-\w])/g, PASSWORD_VARIABLE)
     .replace(
       /\b(?:upstream|groups)\.(bind-dn|base-dn|password-file|start-tls|(?:ca|cert|key)-file|sasl-external)\b/g,
       '--$1',

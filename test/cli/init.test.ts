@@ -1,11 +1,12 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
 import { covering } from '../../src/cli/init/group-bases.ts';
 import { settingsText } from '../../src/cli/init/settings-file.ts';
 import { loadSettings } from '../../src/config/load.ts';
 import { Schema } from '../../src/ldap/schema/schema.ts';
+import { createCertificates } from '../support/certificates.ts';
 import { run, scratchFolder } from '../support/processes.ts';
 import { CLI } from '../support/proxy.ts';
 import { GROUPS, SUFFIX, startSlapd, type TestDirectory } from '../support/slapd.ts';
@@ -51,6 +52,22 @@ test.each([
   const { command, file } = inNewFolder(password);
   expect(await command('init', ...args())).toMatchObject({ code: 1, stderr: expect.stringContaining(advice) });
   expect(existsSync(file)).toBe(false);
+});
+
+test('where the directory demands a client certificate, it says so, and then sets one up', async () => {
+  const server = await createCertificates();
+  const own = await server.issue(['proxy']);
+  const globalConfig = `TLSVerifyClient demand\nauthz-regexp "^cn=proxy$" "${directory.service.dn}"`;
+  const demanding = await startSlapd({ ldif: COMPANY, tls: server, globalConfig });
+  onTestFinished(() => demanding.close());
+  const { command, file } = inNewFolder('');
+  const args = ['init', demanding.url, '--start-tls', '--ca-file', server.caFile];
+  expect((await command(...args)).stderr).toContain('set --cert-file and --key-file');
+
+  await command(...args, '--cert-file', own.certFile, '--key-file', own.keyFile, '--sasl-external');
+  expect(loadSettings(file, {}).upstream.clientsShareTransport).toBe(true);
+  const { code, stdout } = await command('check');
+  expect([code, stdout]).toEqual([0, expect.stringContaining(`by SASL EXTERNAL, as ${directory.service.dn}`)]);
 });
 
 test.each([
