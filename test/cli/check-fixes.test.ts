@@ -4,6 +4,7 @@ import { findSelfLoops } from '../../src/app/self-loop.ts';
 import { VIRTUAL_GROUPS } from '../../src/cli/check/fixes/definitions.ts';
 import { PEOPLE, SERVICE, SUFFIX } from '../support/directory.ts';
 import { ldapadd, ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
+import { startReplicas } from '../support/replicas.ts';
 import { manyPeople } from '../upstream/setup.ts';
 import { cli, entry, person, personEntry, scratchFile, settingsFile, staticGroup } from './setup.ts';
 import { startStockSlapd } from './stock-slapd.ts';
@@ -47,6 +48,17 @@ test('the size limit is lifted before the directory outgrows it, but never for a
   );
   expect(lifted).toContain('There is nothing to apply.');
   expect(limited).toMatch(/error: load: .*size limit.*\n.*not fixed below: make an account/);
+});
+
+test('a read-only replica is an error only as the first server', async () => {
+  const ldif = personEntry('ann') + staticGroup('team', person('ann'));
+  const { first, second, close } = await startReplicas({ role: 'consumer', ldif });
+  onTestFinished(close);
+  const check = (...url: string[]) =>
+    cli('check', '-c', settingsFile(first, { upstream: { url }, 'referential-integrity': { enabled: true } }));
+  const [standby, preferred] = await Promise.all([check(first.url, second.url), check(second.url, first.url)]);
+  expect([standby.code, standby.stdout]).toEqual([0, expect.stringMatching(/ok +access: read-only/)]);
+  expect([preferred.code, preferred.stdout]).toEqual([1, expect.stringMatching(/error +access: clean-up of member/)]);
 });
 
 test('a bad file is reported as JSON too', async () => {

@@ -9,13 +9,12 @@ import type { ServiceClient } from '../../upstream/service-client.ts';
 import { error, type Finding, ok, warning } from './finding.ts';
 import { forAllBases, type Target } from './target.ts';
 
+const READ_ONLY: readonly number[] = [ResultCode.referral, ResultCode.unwillingToPerform];
 const DENIALS: readonly number[] = [
+  ...READ_ONLY,
   ResultCode.insufficientAccessRights,
   ResultCode.strongerAuthRequired,
   ResultCode.confidentialityRequired,
-  ResultCode.referral,
-  // From a read-only server.
-  ResultCode.unwillingToPerform,
 ];
 const MEMBER_TYPES = ['member', 'uniqueMember'];
 /** Of groups, and of the members of each. */
@@ -77,7 +76,11 @@ export async function* checkMembersReadable(target: Target): AsyncIterable<Findi
   yield { ...warning('access', message, fix), changes: forAllBases(target, 'readRights') };
 }
 
-export async function* checkWriteAccess({ settings, service, fixes }: Target): AsyncIterable<Finding> {
+/** A standby, which is any server but the first, may be read-only: clean-up waits until the proxy has moved back. */
+export async function* checkWriteAccess(
+  { settings, service, fixes }: Target,
+  isStandby: boolean,
+): AsyncIterable<Finding> {
   const { enabled, attributeType, baseDn } = settings.referentialIntegrity;
   if (!enabled) return;
   const { product, namingContexts } = service.capabilities;
@@ -92,6 +95,10 @@ export async function* checkWriteAccess({ settings, service, fixes }: Target): A
     const result = await (product === 'active-directory' ? askRights : tryWrite)(service, dn, type);
     const answer = LdapError.from(result).message.trim();
     const fix = `use a writable server, and let the service account write ${type} wherever it is maintained`;
+    if (isStandby && READ_ONLY.includes(result.code) && settings.upstream.failbackDelay > 0) {
+      yield ok('access', 'read-only: while this server is in use, clean-up waits for one that takes writes');
+      return;
+    }
     if (result.code === ResultCode.success) yield ok('access', `may write ${type} of ${dn}`);
     else if (DENIALS.includes(result.code)) {
       const changes = result.code === ResultCode.insufficientAccessRights ? fixes.writeRights(dn) : [];

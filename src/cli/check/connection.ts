@@ -44,14 +44,16 @@ export async function checkConnection(upstream: Upstream): Promise<ConnectionRep
   }
 }
 
-async function diagnose({ options, url }: Upstream, thrown: unknown, wasConnected: boolean): Promise<ConnectionReport> {
+async function diagnose(upstream: Upstream, thrown: unknown, wasConnected: boolean): Promise<ConnectionReport> {
+  const { options, url } = upstream;
   const server = serverAt(url, options.startTls);
   const report = (finding: Finding, isWorthBinding = false): ConnectionReport => ({
     findings: [finding],
     isWorthBinding,
   });
   const reason = messageOf(thrown).trim();
-  if (reason.startsWith('clients cannot use')) return report(failure('connection', thrown, USUAL_FIX), true);
+  const refusesOnlyClients = upstream.isUp && upstream.relayProblem !== undefined;
+  if (refusesOnlyClients) return report(failure('connection', thrown, USUAL_FIX), true);
   const spokePlainly =
     (server.security === 'none' && wasConnected) ||
     (server.security === 'start-tls' && /StartTLS|malformed|no answer/.test(reason));

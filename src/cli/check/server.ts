@@ -45,7 +45,7 @@ export async function checkServer(all: Settings, { url, database, report, log }:
     await step('access', SEE_LOG, async () => {
       await addAll(checkReadAccess(target));
       await addAll(checkMembersReadable(target));
-      await addAll(checkWriteAccess(target));
+      await addAll(checkWriteAccess(target, url !== all.upstream.url[0]));
     });
     const feed = await checkFeed(target, upstream, report, log);
     await step('load', SEE_LOG, () => addAll(checkLoad(target, feed, log)));
