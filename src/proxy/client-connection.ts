@@ -64,6 +64,7 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
     return this.#session.isWriting;
   }
 
+  /** Called at intervals, to enforce the time limits and to move a quiet client to the server in use. */
   sweep(now: number): void {
     if (this.#isClosed) return;
     const { isIdle } = this.#session;
@@ -93,7 +94,7 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
     this.#client.close(this.#isNotified ? undefined : noticeFor(reason, cause));
     this.#session.abandonAll();
     this.link.setPaused(false);
-    this.#windUp();
+    this.#releaseIfIdle();
   }
 
   /** Closes both sides, whatever is in progress. */
@@ -119,7 +120,7 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
 
   retire(operation: OutstandingOperation): void {
     this.#session.remove(operation);
-    if (this.#isClosed) this.#windUp();
+    if (this.#isClosed) this.#releaseIfIdle();
     else this.onFlow();
   }
 
@@ -146,7 +147,7 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
 
   onSocketClosed(): void {
     this.#isSocketClosed = true;
-    this.#windUp();
+    this.#releaseIfIdle();
   }
 
   onNotice(notice: Message): void {
@@ -255,7 +256,8 @@ export class ClientConnection implements ClientListener, LinkListener, SessionHo
     }
   }
 
-  #windUp(): void {
+  /** Lets go of the directory's connection, and then of this one, once no operation is left. */
+  #releaseIfIdle(): void {
     if (!this.#session.isIdle) return;
     this.link.close(this.#unbind);
     if (this.#isSocketClosed) this.#context.release(this);

@@ -21,7 +21,7 @@ export class Handover {
   /** Whether the request may still go to the old server. Nothing that changes the directory may. */
   admits(request: Message, mayBePaging: boolean): boolean {
     if (request.tag === Op.abandonRequest || request.tag === Op.unbindRequest) return true;
-    if (request.tag !== Op.searchRequest && request.tag !== Op.compareRequest) return isHarmless(request);
+    if (request.tag !== Op.searchRequest && request.tag !== Op.compareRequest) return changesNothing(request);
     this.#lastRequestAt = performance.now();
     return this.#lastRequestAt - this.#startedAt < LONGEST_STAY || (mayBePaging && isLaterPage(request));
   }
@@ -45,7 +45,7 @@ function isLaterPage(request: Message): boolean {
   return Boolean(pageOf(request.controls)?.cookie.length);
 }
 
-function isHarmless(request: Message): boolean {
+function changesNothing(request: Message): boolean {
   const name = request.tag === Op.extendedRequest ? decodeExtendedRequest(request).name : undefined;
   return name === ExtendedOid.whoAmI || name === ExtendedOid.cancel || name === ExtendedOid.startTls;
 }

@@ -8,7 +8,7 @@ const { adminLimitExceeded, other, protocolError, unavailable, unwillingToPerfor
 
 export const DIRECTORY_SWITCHED = 'the proxy has moved to another directory server; connect again';
 
-/** For the other reasons there is nobody to tell, or no way to. */
+/** What a client is told as its connection closes. For any other reason it has left, or cannot be written to. */
 const NOTICES: Partial<Record<CloseReason, readonly [code: number, message: string]>> = {
   'protocol-error': [protocolError, 'malformed LDAP message'],
   'message-too-large': [adminLimitExceeded, 'the message is too large'],

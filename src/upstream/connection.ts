@@ -26,7 +26,7 @@ interface Pending {
   silentTicks: number;
 }
 
-/** Runs many requests at once on one socket. */
+/** A connection on which the proxy asks the directory for itself. It runs many requests at once. */
 export class Connection implements Channel {
   readonly url: string;
   /** Resolves with the reason once the connection is lost or closed. */

@@ -22,7 +22,7 @@ export class Dialer {
   readonly #options: UpstreamOptions;
   readonly #opening = new Set<Socket>();
   /** Servers that have served a connection without the client certificate. */
-  readonly #admitAnyone = new Set<Server>();
+  readonly #needNoCertificate = new Set<Server>();
   #nextCertificateRead = 0;
 
   constructor(options: UpstreamOptions) {
@@ -37,7 +37,7 @@ export class Dialer {
     if (server.security === 'ldapi' && !isIdentified) {
       throw notForClients(server, 'it is for the service account alone; set upstream.clients-share-transport');
     }
-    const mayNeedCertificate = certFile !== undefined && !isIdentified && !this.#admitAnyone.has(server);
+    const mayNeedCertificate = certFile !== undefined && !isIdentified && !this.#needNoCertificate.has(server);
     let socket = openSocket(server).on('error', ignore);
     let isTimedOut = false;
     const timer = setTimeout(() => {
@@ -55,7 +55,7 @@ export class Dialer {
         socket = secure;
         await this.#finishHandshake(secure, server, user);
         // In TLS 1.3 a server that misses the certificate says so only after the handshake.
-        if (mayNeedCertificate) await requireAnswer(secure).then(() => this.#admitAnyone.add(server));
+        if (mayNeedCertificate) await requireAnswer(secure).then(() => this.#needNoCertificate.add(server));
       }
       const carriesIdentity = server.security === 'ldapi' || (usesTls(server) && certFile !== undefined);
       if (user === 'client' && isIdentified && carriesIdentity) await proveAnonymous(socket);

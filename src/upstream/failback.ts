@@ -8,7 +8,7 @@ const PROBES_PER_DELAY = 10;
 const LONGEST_PROBE_INTERVAL = 1000;
 /** A refused bind counts toward locking the account, so it is repeated only after this many delays. */
 const DELAYS_AFTER_REFUSAL = 6;
-/** A server that fails within this many delays of a move back must stay well twice as long the next time. */
+/** A server that fails again within this many delays of a move back must stay well twice as long the next time. */
 const RELAPSE_DELAYS = 10;
 const MAX_DOUBLINGS = 3;
 

@@ -5,7 +5,8 @@ export const ClientMessage = {
   unreachable: 'the directory cannot be reached',
   lost: "the proxy's connection to the directory was lost",
   silent: 'the directory did not answer the proxy in time',
-  bind: 'the proxy cannot sign in to the directory; its log has the cause',
+  credentials: 'the proxy cannot sign in to the directory; its log has the cause',
+  bind: "the directory refused the bind of the proxy; the proxy's log has the cause",
   search: "the directory refused one of the proxy's searches; the proxy's log has the cause",
   other: "the proxy's log has the cause",
 } as const;

@@ -76,6 +76,7 @@ export class ServerChoice {
     this.#busyTests.add(isBusy);
   }
 
+  /** Notes that the server in use has answered. */
   reached(): void {
     this.#isUp = true;
     clearTimeout(this.#recovery);

@@ -43,7 +43,7 @@ export class ServiceAccount {
     // With no password, a server takes the bind as anonymous and reports success (RFC 4513 section 5.1.2).
     if (password === '') {
       const message = 'upstream.bind-dn has an empty password; set upstream.password or upstream.password-file';
-      throw upstreamError(message, ClientMessage.bind);
+      throw upstreamError(message, ClientMessage.credentials);
     }
     const request = encodeSimpleBind(bindDn, password);
     return (connection) => bind(connection, request, `as ${bindDn}`, 'check upstream.bind-dn and its password');

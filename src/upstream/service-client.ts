@@ -1,5 +1,5 @@
 import { Slots } from '../async/slots.ts';
-import { yieldToEventLoop } from '../async/yielding.ts';
+import { TimeSlices } from '../async/time-slices.ts';
 import type { Capabilities } from '../ldap/capabilities.ts';
 import { type Channel, type OnResponse, readEntryAt } from '../ldap/channel.ts';
 import type { Entry } from '../ldap/entry.ts';
@@ -24,8 +24,6 @@ import { completeRanges, hasRanges } from './ranges.ts';
 
 /** Long searches that may run beside the first, each on a connection of its own. */
 const MAX_SPARE_CONNECTIONS = 8;
-/** Milliseconds of delivering entries before other work may run. */
-const TIME_SLICE = 4;
 const NO_BASE: readonly number[] = [ResultCode.noSuchObject, ResultCode.invalidDNSyntax, ResultCode.referral];
 
 type OnEntry = (entry: Entry) => Promise<void> | undefined;
@@ -180,14 +178,12 @@ export class ServiceClient implements Channel {
         return 'paging-refused';
       if (done && !isComplete(resultCodeOf(done), count + entries.length, request)) throw this.#failure(done, request);
       count += entries.length;
-      let sliceEnd = performance.now() + TIME_SLICE;
+      const slices = new TimeSlices();
       for (const message of entries) {
         const entry = decodeEntry(message);
         const busy = onEntry(hasRanges(entry) ? await this.#completeRanges(entry) : entry);
         if (busy) await busy;
-        if (performance.now() < sliceEnd) continue;
-        await yieldToEventLoop();
-        sliceEnd = performance.now() + TIME_SLICE;
+        if (slices.isUp) await slices.next();
       }
     }
     return 'delivered';

@@ -65,7 +65,7 @@ export class Upstream {
     return this.isUp ? this.#clientsRefused : 'no server of the directory answers';
   }
 
-  /** The last known. */
+  /** What the server could do when the service account last connected. */
   get capabilities(): Capabilities | undefined {
     return this.#capabilities;
   }

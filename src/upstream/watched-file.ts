@@ -13,7 +13,7 @@ export function watchedFile<T>(setting: string, path: string, parse: (text: stri
       if (known?.version !== version) known = { version, value: parse(decodeText(readFileSync(path))) };
       return known.value;
     } catch (error) {
-      throw upstreamError(`cannot use ${setting} ${path}: ${messageOf(error)}`, ClientMessage.bind);
+      throw upstreamError(`cannot use ${setting} ${path}: ${messageOf(error)}`, ClientMessage.credentials);
     }
   };
 }

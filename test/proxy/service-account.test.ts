@@ -1,9 +1,10 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { attribute } from '../../src/ldap/entry.ts';
 import { encodeWriteRequest } from '../../src/ldap/wire/requests.ts';
 import { encodeCompareRequest } from '../support/encode.ts';
 import { GROUPS, startSlapd, type TestDirectory } from '../support/slapd.ts';
 import { eventually } from '../support/wait.ts';
+import { manyPeople } from '../upstream/setup.ts';
 import { ANN, BOB, COMPANY, linkTo, proxyFor, STAFF } from './setup.ts';
 import { codeOf, dnsIn, search, Wire } from './wire.ts';
 
@@ -61,4 +62,19 @@ test('/relayz holds while the groups are stale, and fails only while the directo
   await eventually(async () => expect(await probe(proxy, '/relayz')).toBe('503 no server of the directory answers\n'));
   await link.accept();
   await eventually(async () => expect(await probe(proxy, '/relayz')).toBe('200 ready\n'));
+});
+
+test.each([false, true])('an account that may not page is enough (syncprov: %s)', async (syncprov) => {
+  const serviceLimits = 'size=unlimited size.prtotal=disabled';
+  const unpaged = await startSlapd({ ldif: COMPANY + manyPeople(1500), serviceLimits, syncprov });
+  onTestFinished(() => unpaged.close());
+  const upstream = { 'poll-interval': '100ms' };
+  const proxy = await proxyFor(unpaged, { upstream, 'referential-integrity': { enabled: true } });
+  const staff = async () => dnsIn(await (await Wire.open(proxy.url)).ask(search(`(isMemberOf=${STAFF})`)));
+
+  const rename = encodeWriteRequest({ type: 'modifyDn', dn: ANN.dn, newRdn: 'uid=anne', deleteOldRdn: true });
+  expect(codeOf(await (await Wire.bound(proxy.url, unpaged.admin)).ask(rename))).toBe(0);
+  expect(await staff()).toEqual([ANN.dn.replace('ann', 'anne')]);
+  await (await Wire.bound(unpaged.url, unpaged.admin)).ask(modify(STAFF, 'member', BOB.dn));
+  await eventually(async () => expect(await staff()).toEqual([BOB.dn]));
 });
