@@ -6,7 +6,18 @@ import { PEOPLE, SERVICE, SUFFIX } from '../support/directory.ts';
 import { ldapadd, ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
 import { startReplicas } from '../support/replicas.ts';
 import { manyPeople } from '../upstream/setup.ts';
-import { cli, entry, person, personEntry, scratchFile, settingsFile, staticGroup } from './setup.ts';
+import {
+  cli,
+  dynamicGroup,
+  entry,
+  group,
+  peopleUrl,
+  person,
+  personEntry,
+  scratchFile,
+  settingsFile,
+  staticGroup,
+} from './setup.ts';
 import { startStockSlapd } from './stock-slapd.ts';
 
 test('the LDIF gives the service account of a closed stock server all it needs, and nobody else anything', async () => {
@@ -22,9 +33,11 @@ test('the LDIF gives the service account of a closed stock server all it needs, 
   const fixes = await cli('check', '-c', config, '--format', 'ldif');
   expect(fixes.code).toBe(1);
   await mustSucceed(slapd.configure(fixes.stdout));
+  await mustSucceed(ldapadd(slapd.url, [], { as: slapd.admin, input: dynamicGroup('all', peopleUrl('(uid=*)')) }));
   const report = JSON.parse((await cli('check', '-c', config, '--format', 'json')).stdout);
   expect(report.findings.filter(({ level, ldif }) => level !== 'ok' || ldif)).toEqual([]);
   expect(report).toMatchObject({ ok: true, errors: 0, warnings: 0 });
+  expect(report.findings.map(({ message }) => message)).toContain(`may write memberURL of ${group('all')}`);
   expect(report.findings).toContainEqual({ server: slapd.url, level: 'ok', topic: 'change feed', message: 'syncrepl' });
 
   const read = async (as) =>

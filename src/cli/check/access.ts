@@ -7,6 +7,7 @@ import { LdapError, type LdapResult, ResultCode } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
 import { error, type Finding, ok, warning } from './finding.ts';
+import { DEFINING_ATTRIBUTES } from './fixes/fixes.ts';
 import { forAllBases, type Target } from './target.ts';
 
 const READ_ONLY: readonly number[] = [ResultCode.referral, ResultCode.unwillingToPerform];
@@ -83,10 +84,12 @@ export async function* checkWriteAccess(
 ): AsyncIterable<Finding> {
   const { enabled, attributeType, baseDn } = settings.referentialIntegrity;
   if (!enabled) return;
-  const { product, namingContexts } = service.capabilities;
+  const { product, namingContexts, schema } = service.capabilities;
   const bases = baseDn.length > 0 ? baseDn : [...settings.groups.baseDn, ...namingContexts];
-  for (const type of attributeType) {
-    const dn = await holderOf(type, bases, service);
+  for (const type of [...attributeType, ...DEFINING_ATTRIBUTES.filter((name) => schema.attributeType(name))]) {
+    // The others are written only when a rename touches a group's definition, so a denial is no error.
+    const isMaintained = attributeType.includes(type);
+    const dn = await holderOf(type, isMaintained ? bases : settings.groups.baseDn, service);
     if (dn === undefined) continue;
     if (!TRIAL_IS_TESTED.includes(product) && product !== 'active-directory') {
       yield ok('access', `the right to write ${type} is not tried on this kind of server; grant it yourself`);
@@ -102,14 +105,15 @@ export async function* checkWriteAccess(
     if (result.code === ResultCode.success) yield ok('access', `may write ${type} of ${dn}`);
     else if (DENIALS.includes(result.code)) {
       const changes = result.code === ResultCode.insufficientAccessRights ? fixes.writeRights(dn) : [];
-      yield { ...error('access', `clean-up of ${type} in ${dn} would fail with ${answer}`, fix), changes };
+      const finding = isMaintained ? error : warning;
+      yield { ...finding('access', `clean-up of ${type} in ${dn} would fail with ${answer}`, fix), changes };
     } else yield warning('access', `a trial write to ${type} of ${dn} was inconclusive: ${answer}`, fix);
   }
 }
 
 /** Asks to remove a value that no entry has. That changes nothing, and servers check access before they look for it. */
 async function tryWrite(service: ServiceClient, dn: string, type: string): Promise<LdapResult> {
-  const modifications = [{ operation: 'delete', attribute: attribute(type, `cn=${randomUUID()},${dn}`) }] as const;
+  const modifications = [{ operation: 'delete', attribute: attribute(type, `cn=${randomUUID()}`) }] as const;
   const result = await service.write({ type: 'modify', dn, modifications });
   return result.code === ResultCode.noSuchAttribute ? { code: ResultCode.success } : result;
 }

@@ -26,8 +26,8 @@ function closed<T extends { close(): unknown }>(server: T) {
   return server;
 }
 
-test.for([false, true])('one LDIF makes a large stock OpenLDAP pass (monitor database: %s)', async (monitor) => {
-  const slapd = closed(await startStockSlapd({ ldif: TEAM + manyPeople(30_000), monitor }));
+test('one LDIF makes a large stock OpenLDAP pass', async () => {
+  const slapd = closed(await startStockSlapd({ ldif: TEAM + manyPeople(30_000) }));
   const config = settingsFile(slapd, INTEGRITY);
   const ldif = await fixes(config);
   for (const part of ['olcLimits', 'olcAccess', 'syncprov', 'olcDbIndex: entryUUID', 'groupOfURLs']) {
@@ -42,8 +42,8 @@ test.for([false, true])('one LDIF makes a large stock OpenLDAP pass (monitor dat
   expect(await problems(config)).toEqual([]);
 });
 
-test('a server with no access rules stays readable once it has the rule for clean-up', async () => {
-  const slapd = closed(await startStockSlapd({ ldif: TEAM + personEntry('bob'), access: [] }));
+test('a server with no access rules, and a monitor database first, stays readable once it has the fixes', async () => {
+  const slapd = closed(await startStockSlapd({ ldif: TEAM + personEntry('bob'), access: [], monitor: true }));
   const config = settingsFile(slapd, INTEGRITY);
   await mustSucceed(slapd.configure(await fixes(config)));
   expect(await problems(config)).toEqual([]);
@@ -52,7 +52,7 @@ test('a server with no access rules stays readable once it has the rule for clea
 
 test('the LDIF gives an ordinary account of 389 DS what it needs', async () => {
   const account = { dn: `cn=ordinary,${SUFFIX}`, password: 'pw' };
-  const ldif = `dn: ${account.dn}\nobjectClass: person\ncn: ordinary\nsn: o\nuserPassword: pw\n\n${TEAM}${manyPeople(6000)}`;
+  const ldif = `dn: ${account.dn}\nobjectClass: person\ncn: ordinary\nsn: o\nuserPassword: pw\n\n${TEAM}${manyPeople(6000)}${dynamicGroup('p', peopleUrl('(uid=p7)'))}`;
   const dirsrv = closed(await startDirsrv({ ldif, access: [], sizeLimit: 2000 }));
   const config = settingsFile({ ...dirsrv, service: account }, INTEGRITY);
   expect((await problems(config)).join()).toMatch(/access: .*hidden/);

@@ -60,9 +60,9 @@ function aciFixes(context: FixContext, limits: Change[], operational: string): F
   };
   const read = 'read, search, compare';
   const writeRights = (base: string): Change[] =>
-    grant(base, 'Let the service account clean up references.', [
-      ['cleans up', `= "${writtenAttributes(context).join(' || ')}"`, 'write'],
-    ]);
+    writtenAttributes(context).flatMap(({ why, names }) =>
+      grant(base, why, [['cleans up', `= "${names.join(' || ')}"`, 'write']]),
+    );
   const readRights = (base: string): Change[] => {
     const granted = grant(base, 'Let the service account read all but passwords and keys.', [
       ['reads', `!= "${[...secretAttributes(context), 'aci'].join(' || ')}"`, read],

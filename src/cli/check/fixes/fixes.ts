@@ -51,9 +51,20 @@ export function secretAttributes(context: FixContext): string[] {
   return inSchema(context, SECRETS);
 }
 
-/** What clean-up changes: the maintained attributes, and the URLs and targets that follow a rename. */
-export function writtenAttributes(context: FixContext): string[] {
-  return inSchema(context, [...context.settings.referentialIntegrity.attributeType, 'memberURL', 'ds-target-group-dn']);
+/** Besides the maintained attributes, a rename rewrites these. */
+export const DEFINING_ATTRIBUTES: readonly string[] = ['memberURL', 'ds-target-group-dn'];
+
+/**
+ * What clean-up changes, in one list or two. A server refuses a rule that names an unknown attribute, so those that
+ * come with the optional schema get a rule of their own.
+ */
+export function writtenAttributes(context: FixContext): { why: string; names: string[] }[] {
+  const known = inSchema(context, [...context.settings.referentialIntegrity.attributeType, ...DEFINING_ATTRIBUTES]);
+  const toCome = DEFINING_ATTRIBUTES.filter((name) => !context.service.capabilities.schema.attributeType(name));
+  return [
+    { why: 'Let the service account clean up references. Nobody else is affected.', names: known },
+    { why: 'The same, for the attributes of the optional schema.', names: toCome },
+  ].filter(({ names }) => names.length > 0);
 }
 
 function inSchema({ service }: FixContext, names: readonly string[]): string[] {

@@ -50,9 +50,9 @@ export async function openLdapFixes(context: FixContext, { database, anonymous }
   const writeRights = (base: string): Change[] =>
     forAccount(base, (dn, who) => [
       ...(hasNoRules ? [keepDefaultAccess(dn)] : []),
-      modify('Let the service account clean up references. Nobody else is affected.', dn, 'add', {
-        olcAccess: `{0}to attrs=${writtenAttributes(context).join(',')} by ${who} write by * break`,
-      }),
+      ...writtenAttributes(context).map(({ why, names }) =>
+        modify(why, dn, 'add', { olcAccess: `{0}to attrs=${names.join(',')} by ${who} write by * break` }),
+      ),
     ]);
 
   return {
