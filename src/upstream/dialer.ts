@@ -37,7 +37,8 @@ export class Dialer {
     if (server.security === 'ldapi' && !isIdentified) {
       throw notForClients(server, 'it is for the service account alone; set upstream.clients-share-transport');
     }
-    const mayNeedCertificate = certFile !== undefined && !isIdentified && !this.#needNoCertificate.has(server);
+    const hasCertificate = usesTls(server) && certFile !== undefined;
+    const mayNeedCertificate = hasCertificate && !isIdentified && !this.#needNoCertificate.has(server);
     let socket = openSocket(server).on('error', ignore);
     let isTimedOut = false;
     const timer = setTimeout(() => {
@@ -54,10 +55,11 @@ export class Dialer {
         this.#opening.add(secure);
         socket = secure;
         await this.#finishHandshake(secure, server, user);
-        // In TLS 1.3 a server that misses the certificate says so only after the handshake.
-        if (mayNeedCertificate) await requireAnswer(secure).then(() => this.#needNoCertificate.add(server));
       }
-      const carriesIdentity = server.security === 'ldapi' || (usesTls(server) && certFile !== undefined);
+      // In TLS 1.3 a server that misses the certificate, or rejects it, says so only after the handshake.
+      if (mayNeedCertificate || (hasCertificate && user === 'service')) await requireAnswer(socket);
+      if (mayNeedCertificate) this.#needNoCertificate.add(server);
+      const carriesIdentity = server.security === 'ldapi' || hasCertificate;
       if (user === 'client' && isIdentified && carriesIdentity) await proveAnonymous(socket);
       return socket;
     } catch (error) {
@@ -67,7 +69,13 @@ export class Dialer {
       }
       // A name with several addresses fails with one error for each, and no message of its own.
       const reason = messageOf(error instanceof AggregateError ? error.errors[0] : error);
-      if (mayNeedCertificate && socket instanceof TLSSocket && !socket.authorizationError && !isTimedOut) {
+      const isTurnedAway = socket instanceof TLSSocket && !isTimedOut && !(error instanceof UnfitServer);
+      if (isTurnedAway && hasCertificate && isIdentified) {
+        const problem = `${server.url} seems to reject the client certificate (${reason.trim()})`;
+        const fix = 'let it trust the authority that signed upstream.cert-file, or renew that certificate';
+        throw upstreamError(`${problem}; ${fix}`, ClientMessage.unreachable);
+      }
+      if (isTurnedAway && mayNeedCertificate) {
         const fix = 'let it ask for one without demanding it, or set upstream.clients-share-transport to true';
         throw notForClients(server, `it seems to demand a client certificate (${reason.trim()}); ${fix}`);
       }
@@ -85,7 +93,7 @@ export class Dialer {
 
   async #finishHandshake(socket: TLSSocket, server: Server, user: SocketUser): Promise<void> {
     await once(socket, 'secureConnect').catch((error: unknown) => {
-      throw new Error(explainHandshake(error, socket, server));
+      throw handshakeFailure(error, socket, server);
     });
     // Reading the certificate is too slow to do for every client.
     if (user === 'client' && performance.now() < this.#nextCertificateRead) return;
@@ -116,21 +124,31 @@ function notForClients({ url }: Server, reason: string): Error {
   );
 }
 
-function explainHandshake(error: unknown, socket: TLSSocket, { host, security }: Server): string {
+/** It was the proxy that ended the handshake, for the server's certificate or its version of TLS. */
+class UnfitServer extends Error {}
+
+function handshakeFailure(error: unknown, socket: TLSSocket, { host, security }: Server): Error {
   const reason = messageOf(error).trim();
   // Typed as an Error, but Node stores the code.
-  switch (String(socket.authorizationError ?? '')) {
-    case '':
-      if (/protocol version|unsupported protocol/.test(reason)) {
-        return 'it offers only older versions of TLS than allowed; update the server, or lower upstream.min-tls-version';
-      }
-      return `the TLS handshake failed (${reason})${security === 'ldaps' ? '; does the port need ldap://?' : ''}`;
+  const code = String(socket.authorizationError ?? '');
+  if (code !== '') return new UnfitServer(`its certificate ${certificateFault(code, reason, host)}`);
+  if (/protocol version|unsupported protocol/.test(reason)) {
+    const fix = 'update the server, or lower upstream.min-tls-version';
+    return new UnfitServer(`it offers only older versions of TLS than allowed; ${fix}`);
+  }
+  return new Error(
+    `the TLS handshake failed (${reason})${security === 'ldaps' ? '; does the port need ldap://?' : ''}`,
+  );
+}
+
+function certificateFault(code: string, reason: string, host: string): string {
+  switch (code) {
     case 'ERR_TLS_CERT_ALTNAME_INVALID':
-      return `its certificate is not for ${host} (${reason}); put a name from the certificate in upstream.url`;
+      return `is not for ${host} (${reason}); put a name from the certificate in upstream.url`;
     case 'CERT_HAS_EXPIRED':
     case 'CERT_NOT_YET_VALID':
-      return `its certificate is out of date (${reason}); renew it, or check this machine's clock`;
+      return `is out of date (${reason}); renew it, or check this machine's clock`;
     default:
-      return `its certificate is not trusted (${reason}); set upstream.ca-file to the authority that signed it`;
+      return `is not trusted (${reason}); set upstream.ca-file to the authority that signed it`;
   }
 }

@@ -79,6 +79,14 @@ describe('a directory that demands a client certificate', () => {
     ]);
   });
 
+  test('is said to reject a certificate from an authority that it does not trust', async () => {
+    const { certFile, keyFile } = await (await createAuthority()).issue(['proxy']);
+    const options = { url: [slapd.ldapsUrl!], caFile: issuing.caFile, certFile, keyFile, clientsShareTransport: true };
+    const upstream = upstreamOf(slapd, options);
+    await expect(upstream.service()).rejects.toThrow('seems to reject the client certificate');
+    await expect(upstream.connect()).rejects.toThrow('seems to reject the client certificate');
+  });
+
   test('serves clients on a shared transport, who stay themselves', async () => {
     const { url } = await proxyFor(slapd, withCertificate({ 'clients-share-transport': true }));
     const wire = await Wire.open(url);
@@ -116,7 +124,10 @@ test('an intermediate authority vouches only for what it signed', async () => {
 test('the least version of TLS holds toward the directory and toward clients', async () => {
   const old = await scriptedServer(() => ({ code: 0 }), { maxVersion: 'TLSv1.2' });
   (await upstreamOf(slapd, old).connect()).destroy();
-  await expect(upstreamOf(slapd, { ...old, minTlsVersion: 'TLSv1.3' }).connect()).rejects.toThrow('min-tls-version');
+  for (const files of [{}, { certFile: own.certFile, keyFile: own.keyFile }]) {
+    const upstream = upstreamOf(slapd, { ...old, ...files, minTlsVersion: 'TLSv1.3' });
+    await expect(upstream.connect()).rejects.toThrow(/^cannot connect.*min-tls-version$/);
+  }
 
   const tls = { 'cert-file': own.certFile, 'key-file': own.keyFile, 'min-version': 'TLSv1.3' };
   const { url } = await proxyFor(slapd, { ...withCertificate(), listen: 'ldaps://127.0.0.1:0', tls });

@@ -64,12 +64,11 @@ async function diagnose(upstream: Upstream, thrown: unknown, wasConnected: boole
   // In TLS 1.3 a server judges the client's certificate after the client has finished its handshake.
   const mayWantCertificate =
     usesTls(server) &&
+    options.certFile === undefined &&
     (wasConnected || /alert (handshake failure|certificate|bad certificate|unknown ca)/.test(reason));
   if (mayWantCertificate) {
     const message = `${url} ends the connection as TLS begins, as a server does that demands a client certificate (${reason})`;
-    const fix = options.certFile
-      ? 'let the server trust the authority that signed upstream.cert-file'
-      : 'set upstream.cert-file and upstream.key-file, and upstream.clients-share-transport to true';
+    const fix = 'set upstream.cert-file and upstream.key-file, and upstream.clients-share-transport to true';
     return report(error('connection', message, fix));
   }
   if (wasConnected) return report(error('connection', reason, 'check that the port in upstream.url is that of LDAP'));

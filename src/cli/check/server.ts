@@ -35,8 +35,10 @@ export async function checkServer(all: Settings, { url, database, report, log }:
   try {
     await addAll(findings);
     if (!isWorthBinding) return;
-    const target = await step('bind', 'let the service account read the root DSE and the schema', async () =>
-      targetOf(settings, await upstream.service(), anonymous, database),
+    const target = await step(
+      'bind',
+      `${SEE_LOG}, and let the service account read the root DSE and the schema`,
+      async () => targetOf(settings, await upstream.service(), anonymous, database),
     );
     if (!target) return;
     report.instruct(target.fixes.instructions);
