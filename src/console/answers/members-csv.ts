@@ -1,16 +1,16 @@
 import { yieldToEventLoop } from '../../async/yielding.ts';
+import type { Member, MemberLists } from '../directory/member-lists.ts';
 import type { Reader } from '../directory/reader.ts';
-import { firstText, rdnValueOf } from '../directory/summaries.ts';
-import type { MemberLists } from './members.ts';
+import { firstText, nameOf, rdnValueOf } from '../directory/summaries.ts';
 
 const HEADER = ['name', 'login', 'mail', 'type', 'membership', 'dn'];
-const ATTRIBUTES = ['displayName', 'cn', 'uid', 'sAMAccountName', 'mail'];
+const ATTRIBUTES = ['uid', 'sAMAccountName', 'mail'];
 const ROWS_PER_CHUNK = 1000;
 /** Without it, Excel reads the file in a legacy code page. */
 const BYTE_ORDER_MARK = '\uFEFF';
 
 /** A spreadsheet runs a cell that begins like a formula, even in quotes, so such a cell gets an apostrophe in front. */
-export function csvCell(text: string): string {
+function csvCell(text: string): string {
   const inert = /^(\s*[=+\-@＝＋－＠]|[\t\r\n])/.test(text) ? `'${text}` : text;
   return `"${inert.replaceAll('"', '""')}"`;
 }
@@ -22,12 +22,15 @@ export async function membersCsv(
   groupDn: string,
   isDirect: boolean,
 ): Promise<{ fileName: string; body: ReadableStream<Uint8Array> }> {
-  const cells = new Map<string, string>();
-  const { members } = await lists.list(reader, groupDn, ATTRIBUTES, (entry) => {
-    const name = firstText(entry, 'displayName', 'cn') ?? rdnValueOf(entry.dn);
-    const texts = [name, firstText(entry, 'uid', 'sAMAccountName') ?? '', firstText(entry, 'mail') ?? ''];
-    cells.set(entry.dn, texts.map(csvCell).join(','));
+  const texts = new Map<string, string[]>();
+  const members = await lists.list(reader, groupDn, ATTRIBUTES, (entry) => {
+    const login = firstText(entry, 'uid', 'sAMAccountName');
+    texts.set(entry.dn, [nameOf(entry), login ?? '', firstText(entry, 'mail') ?? '']);
   });
+  const rowOf = ({ dn, isGroup, isDirect }: Member): string => {
+    const cells = (texts.get(dn) ?? []).map(csvCell);
+    return [...cells, isGroup ? 'group' : 'account', isDirect ? 'direct' : 'nested', csvCell(dn)].join(',');
+  };
   async function* chunks(): AsyncIterable<Uint8Array> {
     yield Buffer.from(`${BYTE_ORDER_MARK}${HEADER.join(',')}\r\n`);
     for (let at = 0; at < members.length; at += ROWS_PER_CHUNK) {
@@ -35,9 +38,7 @@ export async function membersCsv(
       const rows = members
         .slice(at, at + ROWS_PER_CHUNK)
         .filter((member) => member.isDirect || !isDirect)
-        .map(({ dn, isGroup, isDirect }) =>
-          [cells.get(dn), isGroup ? 'group' : 'account', isDirect ? 'direct' : 'nested', csvCell(dn)].join(','),
-        );
+        .map(rowOf);
       if (rows.length > 0) yield Buffer.from(`${rows.join('\r\n')}\r\n`);
     }
   }

@@ -3,6 +3,7 @@ import type { Vertex } from '../../groups/graph/vertex.ts';
 import type { Entry } from '../../ldap/entry.ts';
 import { and, equality, type Filter, or } from '../../ldap/filter/filter.ts';
 import type { EntrySummary, SearchAnswer } from '../api.ts';
+import { folded } from '../directory/names.ts';
 import type { Reader } from '../directory/reader.ts';
 import { byName, rdnValueOf, readSummaries, SUMMARY_ATTRIBUTES, summaryOf } from '../directory/summaries.ts';
 import { Refusal } from '../refusal.ts';
@@ -68,9 +69,4 @@ async function findPeople(reader: Reader, text: string): Promise<{ people: Entry
   ]);
   const people = [...new Map([...exact.found, ...partial.found].map((each) => [each.dn, each])).values()];
   return { people, isPartial: !partial.isWhole && people.length <= SHOWN };
-}
-
-/** Without case and accents. */
-export function folded(text: string): string {
-  return text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
 }

@@ -13,10 +13,10 @@ import { SCOPES } from '../../ldap/scope.ts';
 import { LdapUrl } from '../../ldap/url.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import type { Sample, TrialAnswer } from '../api.ts';
+import type { MemberLists } from '../directory/member-lists.ts';
 import type { Reader } from '../directory/reader.ts';
 import { readSummaries } from '../directory/summaries.ts';
 import { notFound, Refusal } from '../refusal.ts';
-import type { MemberLists } from './members.ts';
 
 const SAMPLE_SIZE = 20;
 const MAX_SELECTED = 1_000_000;
@@ -55,7 +55,7 @@ export async function trialAnswer(reader: Reader, lists: MemberLists, question: 
   const lost = new Set<string>();
   const gained = new Set<string>();
   await forEachYielding(selected, (dn) => gained.add(dn));
-  await forEachYielding((await lists.list(reader, vertex.dn)).members, ({ dn, isGroup }) => {
+  await forEachYielding(await lists.list(reader, vertex.dn), ({ dn, isGroup }) => {
     if (!gained.delete(dn) && !isGroup) lost.add(dn);
   });
   return {

@@ -5,10 +5,10 @@ import { type Entry, textsOf, valuesOf } from '../../ldap/entry.ts';
 import type { EntrySummary } from '../api.ts';
 import type { Reader } from './reader.ts';
 
+export const NAME_ATTRIBUTES: readonly string[] = ['displayName', 'cn'];
 export const SUMMARY_ATTRIBUTES: readonly string[] = [
+  ...NAME_ATTRIBUTES,
   'objectClass',
-  'cn',
-  'displayName',
   'description',
   'mail',
   'uid',
@@ -23,7 +23,16 @@ export function byName(a: EntrySummary, b: EntrySummary): number {
 
 /** The first value of the first of the attributes that has one. */
 export function firstText(entry: Entry, ...attributes: readonly string[]): string | undefined {
-  return attributes.flatMap((attribute) => textsOf(entry, attribute))[0];
+  for (const attribute of attributes) {
+    const [text] = textsOf(entry, attribute);
+    if (text !== undefined) return text;
+  }
+  return undefined;
+}
+
+/** What a person is called. */
+export function nameOf(entry: Entry): string {
+  return firstText(entry, ...NAME_ATTRIBUTES) ?? rdnValueOf(entry.dn);
 }
 
 /** The value of the first RDN, or the whole text if it is no DN. */
@@ -43,8 +52,7 @@ export function summaryOf(entry: Entry, graph: GroupGraph): EntrySummary {
     const kind = valuesOf(entry, 'objectClass').length > 0 ? vertex.kindName : undefined;
     return { dn, name: rdnValueOf(dn), detail: firstText(entry, 'description'), isGroup: true, kind };
   }
-  const name = firstText(entry, 'displayName', 'cn') ?? rdnValueOf(dn);
-  return { dn, name, detail: firstText(entry, 'mail', 'uid', 'sAMAccountName'), isGroup: false };
+  return { dn, name: nameOf(entry), detail: firstText(entry, 'mail', 'uid', 'sAMAccountName'), isGroup: false };
 }
 
 /** Leaves out the entries that the account cannot read. */

@@ -4,11 +4,12 @@ import { entryAnswer } from '../answers/entry.ts';
 import { explainAnswer } from '../answers/explain.ts';
 import { findingsAnswer } from '../answers/findings.ts';
 import { groupAnswer } from '../answers/group.ts';
-import { MemberLists, membersAnswer } from '../answers/members.ts';
+import { membersAnswer } from '../answers/members.ts';
 import { membersCsv } from '../answers/members-csv.ts';
 import { searchAnswer } from '../answers/search.ts';
 import { statusAnswer } from '../answers/status.ts';
 import { trialAnswer } from '../answers/trial.ts';
+import { MemberLists } from '../directory/member-lists.ts';
 import { Reader } from '../directory/reader.ts';
 import type { ConsoleParts } from '../parts.ts';
 import { Refusal } from '../refusal.ts';
@@ -49,9 +50,8 @@ export function questionRoutes(parts: ConsoleParts, sessions: Sessions, site: Si
   app.get('/members', async (c) => {
     const question = { isDirect: isDirect(c), text: c.req.query('q') ?? '', page: pageIn(c) };
     const reader = readerOf(c);
-    const isFirstView = question.page === 1 && question.text === '' && !question.isDirect;
-    const list = await lists.get(reader, c.var.session.token, required(c, 'group'), !isFirstView);
-    return c.json(await membersAnswer(reader, list, question));
+    const members = await lists.recent(reader, c.var.session.token, required(c, 'group'));
+    return c.json(await membersAnswer(reader, members, question));
   });
   app.get('/members.csv', async (c) => {
     const { fileName, body } = await membersCsv(readerOf(c), lists, required(c, 'group'), isDirect(c));

@@ -8,7 +8,7 @@ import { equality, or } from '../../ldap/filter/filter.ts';
 import { LdapError, messageOf, ResultCode } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import { AccountConnection } from '../directory/account-connection.ts';
-import { firstText, rdnValueOf } from '../directory/summaries.ts';
+import { NAME_ATTRIBUTES, nameOf } from '../directory/summaries.ts';
 import type { ConsoleParts } from '../parts.ts';
 import { Refusal } from '../refusal.ts';
 import { Attempts, tooManyAttempts } from './attempts.ts';
@@ -111,9 +111,9 @@ async function identify(
   const key = await provedEntry(channel, capabilities, binding, []);
   if (!key) return undefined;
   const named = capabilities.schema.dnKey(bindName) ? bindName : key;
-  const entry = await readEntryAt(channel, named, ['displayName', 'cn'], { filter: anyReadableEntry(capabilities) });
+  const entry = await readEntryAt(channel, named, NAME_ATTRIBUTES, { filter: anyReadableEntry(capabilities) });
   const dn = entry?.dn ?? named;
-  const name = (entry && firstText(entry, 'displayName', 'cn')) ?? rdnValueOf(dn);
+  const name = nameOf(entry ?? { dn, attributes: [] });
   return { connection, binding, key, dn, name, hasEntry: entry !== undefined };
 }
 
