@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { reasonOf } from '../config/load.ts';
 import { type DnKey, formatDn, isWithin, parentDn, parentKey, parseDn, ROOT_KEY, rebaseDn } from '../ldap/dn.ts';
-import { type Attribute, attribute, baseType, type Entry, valuesOf } from '../ldap/entry.ts';
+import { type Attribute, attribute, baseType, type Entry, textsOf, valuesOf } from '../ldap/entry.ts';
 import { parseLdifEntries } from '../ldap/ldif.ts';
 import { Schema } from '../ldap/schema/schema.ts';
 import { decodeText, quote } from '../ldap/text.ts';
@@ -19,6 +19,10 @@ const DERIVED = new Set(
     .concat('entryUUID', 'entryDN', 'entryUSN', 'entryCSN', 'contextCSN')
     .map(baseType),
 );
+
+/** Options that are no part of an attribute's name: Active Directory's ranges, and 389 DS's replication state. */
+const EXPORT_OPTIONS = /;(?:range=|\w\wcsn-)[^;]*/gi;
+const DELETED_OPTION = /;deleted(?:attribute)?(?:;|$)/i;
 
 export interface Export {
   readonly store: Store;
@@ -59,17 +63,28 @@ export function loadExport(ldif: string): Export {
   return { store, madeUp };
 }
 
-/** The embedded directory has a root DSE and a subschema of its own. */
+/** The embedded directory has a root DSE and a subschema of its own. A tombstone is an entry that was deleted. */
 function isData(entry: Entry): boolean {
-  return entry.dn !== '' && valuesOf(entry, 'attributeTypes').length === 0;
+  const isTombstone = textsOf(entry, 'objectClass').some((name) => name.toLowerCase() === 'nstombstone');
+  return entry.dn !== '' && !isTombstone && valuesOf(entry, 'attributeTypes').length === 0;
+}
+
+/** Active Directory sends a long attribute in ranges, and ldapsearch asks only for the first. */
+function requireWholeValues({ attributes, line }: ExportedEntry): void {
+  for (const { type } of attributes.filter((each) => /;range=\d+-\d/i.test(each.type))) {
+    if (attributes.some((each) => baseType(each.type) === baseType(type) && each.type.endsWith('-*'))) continue;
+    const remedy = 'Export it with ldifde, or remove this entry';
+    throw new Error(`line ${line}: the export is incomplete: ${type} is only a part of the values. ${remedy}`);
+  }
 }
 
 function tidy(entry: ExportedEntry): ExportedEntry {
-  const attributes = entry.attributes.flatMap((each): Attribute[] => {
-    const type = baseType(each.type);
-    if (type !== 'objectclass') return DERIVED.has(type) ? [] : [each];
+  requireWholeValues(entry);
+  const attributes = entry.attributes.flatMap(({ type, values }): Attribute[] => {
+    if (DERIVED.has(baseType(type)) || DELETED_OPTION.test(type)) return [];
+    if (baseType(type) !== 'objectclass') return [{ type: type.replace(EXPORT_OPTIONS, ''), values }];
     // A space left after a class's name would quietly unmake a group.
-    return [attribute(each.type, ...each.values.map((value) => value.toString().trim()))];
+    return [attribute('objectClass', ...values.map((value) => value.toString().trim()))];
   });
   // An export of chosen attributes may lack a class, and then no search would find the entry.
   if (valuesOf(entry, 'objectClass').length === 0) attributes.unshift(attribute('objectClass', 'top'));

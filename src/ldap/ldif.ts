@@ -38,12 +38,28 @@ export function parseLdif(text: string): LdifRecord[] {
   return records;
 }
 
-/** Reads a file of entries, written as content or as `changetype: add`. */
+/**
+ * Reads a file of entries, written as content or as `changetype: add`. A record that only adds values to an earlier
+ * entry counts as part of it, since some exports give a group's members that way once all entries exist.
+ */
 export function parseLdifEntries(text: string): (Entry & { readonly line: number })[] {
-  return parseLdif(text).map(({ line, change }) => {
-    if (change.type !== 'add') throw invalid({ number: line }, 'an entry is expected, but this record is a change');
-    return { dn: change.dn, attributes: change.attributes, line };
-  });
+  const entries: { dn: string; attributes: Attribute[]; line: number }[] = [];
+  const byDn = new Map<string, Attribute[]>();
+  for (const { line, change } of parseLdif(text)) {
+    const key = change.dn.toLowerCase();
+    if (change.type === 'add') {
+      const attributes = [...change.attributes];
+      entries.push({ dn: change.dn, attributes, line });
+      byDn.set(key, attributes);
+      continue;
+    }
+    const earlier = byDn.get(key);
+    if (!earlier || change.type !== 'modify' || change.modifications.some(({ operation }) => operation !== 'add')) {
+      throw invalid({ number: line }, 'an entry is expected, but this record is a change');
+    }
+    earlier.push(...change.modifications.map(({ attribute }) => attribute));
+  }
+  return entries;
 }
 
 function invalid(line: Pick<Line, 'number'>, problem: string): LdapError {
@@ -87,9 +103,8 @@ function checkVersion(field: Field): void {
 /** Messages never repeat a line, which may hold a password. */
 function fieldOf(line: Line): Field {
   const colon = line.text.indexOf(':');
-  if (colon < 0) throw invalid(line, '"name: value" is expected; a line that continues another begins with a space');
   const name = line.text.slice(0, colon);
-  if (!isAttributeDescription(name)) throw invalid(line, 'what stands before the colon is not an attribute name');
+  if (colon < 0 || !isAttributeDescription(name)) throw invalid(line, whyNoField(line.text));
   const marker = line.text[colon + 1];
   if (marker === '<') throw invalid(line, `${name} refers to a URL, which is not read; give it as base64 after "::"`);
   if (marker !== ':') return { line, name, value: Buffer.from(line.text.slice(colon + 1).replace(/^ +/, '')) };
@@ -98,6 +113,14 @@ function fieldOf(line: Line): Field {
     throw invalid(line, `the value of ${name} follows "::" but is not base64`);
   }
   return { line, name, value: Buffer.from(base64, 'base64') };
+}
+
+function whyNoField(text: string): string {
+  if (text.includes('\u001b[')) return "it has a terminal's colour codes; export it again, straight into a file";
+  if (/^(?:Size|Time|Administrative) limit exceeded/.test(text)) return 'the export is incomplete: a limit ended it';
+  if (/^(?:SASL[ /]|Enter LDAP Password)/.test(text)) return "it is one of ldapsearch's messages; remove it";
+  if (text.includes(':')) return 'what stands before the colon is not an attribute name';
+  return '"name: value" is expected; a line that continues another begins with a space';
 }
 
 function isNamed(field: Field, name: string): boolean {

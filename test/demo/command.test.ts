@@ -2,6 +2,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
+import { signIn } from '../console/setup.ts';
 import { GROUPS, PEOPLE, SUFFIX } from '../support/directory.ts';
 import { ldapcompare, ldapmodify, ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
 import { findOpenLdap } from '../support/openldap.ts';
@@ -98,6 +99,19 @@ test('the commands printed for an export fit it, whatever its names hold', async
   expect(others).toHaveLength(1);
 });
 
+test('with two suffixes, the printed search is under the one that has the members', async () => {
+  const [person, group] = ['uid=pat,dc=people,dc=test', 'cn=team,dc=groups,dc=test'];
+  const ldif = `dn: o=Other\no: Other\n\ndn: ${group}\nobjectClass: groupOfNames\nmember: ${person}\n\ndn: ${person}\nobjectClass: account\n`;
+  const [groups, , members] = await paste((await startDemo('--ldif', fileOf(ldif))).output());
+  expect([groups, members]).toEqual([`dn: ${person}\nisMemberOf: ${group}\n\n`, `dn: ${person}\n\n`]);
+});
+
+test('an export with no groups is said to have none', async () => {
+  const demo = await startDemo('--ldif', fileOf('dn: uid=pat,dc=test\nobjectClass: account\n'));
+  expect(demo.output()).toContain('the file has no groups');
+  expect(demo.output()).not.toContain('Everyone in a group');
+});
+
 test('spaces left at the ends of lines change nobody’s groups', async () => {
   const { url } = await startDemo('--ldif', fileOf(SAMPLE.replace(/.$/gm, '$& ')));
   expect(await groupsOf(url, 'ann')).toEqual(ANNS_GROUPS);
@@ -108,6 +122,12 @@ test('two demos run side by side, and one that is stopped leaves nothing behind'
   const folder = dirname(/--config (.*)/.exec(first.output())[1]);
   const metrics = await fetch(/http:\S+/.exec(first.output())[0]);
   expect(await metrics.text()).toContain('ldap_proxy_');
+
+  // The second finds the console's usual port taken.
+  for (const demo of [first, second]) {
+    const [, url, name, password] = /console at (\S+) and sign in as (\w+) with the password (\w+)/.exec(demo.output());
+    expect((await (await signIn(url, name, password))('status')).status).toBe(200);
+  }
 
   const clash = await run(process.execPath, [MAIN, 'demo', '--listen', first.url]);
   expect(clash).toMatchObject({ code: 1, stdout: '', stderr: expect.stringMatching(/in use.*--listen/s) });

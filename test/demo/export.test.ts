@@ -39,6 +39,18 @@ test.each<[string, string | Buffer]>([
   ['repeated values', SAMPLE.replace(/^member: (.*)/gm, (line, dn) => `${line}\nmember: ${dn.toUpperCase()}`)],
   ['children before parents', SAMPLE.trim().split('\n\n').reverse().join('\n\n')],
   ["the exporter's own attributes", SAMPLE.replace(/^uid: .*/gm, '$&\nmemberOf: cn=stale\nentryCSN: 1')],
+  [
+    'members added at the end',
+    `${SAMPLE.replace(/^memberUid: .*\n/gm, '')}\ndn: CN=shell-users,ou=groups,dc=example,dc=com\nchangetype: modify\nadd: memberUid\nmemberUid: bob\nmemberUid: dev\n-\n`,
+  ],
+  [
+    'values in ranges',
+    SAMPLE.replace('memberUid:', 'memberUid;range=0-0:').replace('memberUid:', 'memberUid;range=1-*:'),
+  ],
+  [
+    "389 DS's replication state",
+    `${SAMPLE.replace(/^member:(.*)/gm, 'member;vucsn-5f01:$1\nmember;vdcsn-5f02;deleted: cn=gone')}\ndn: cn=dead,dc=example,dc=com\nobjectClass;vucsn-5f03: nsTombstone\n`,
+  ],
   ['a root DSE and a schema', `dn:\nobjectClass: top\n\ndn: cn=schema\nattributeTypes: ( 1.2 )\n\n${SAMPLE}`],
 ])('the sample reads the same with %s', (_, contents) => {
   const { store, madeUp } = read(contents);
@@ -53,6 +65,8 @@ test.each([
   ['dn: dc=a\ndc: a\n\ndn: DC=A\ndc: a\n', 'line 4: "DC=A" is already at line 1'],
   ['dn: dc=a\nchangetype: delete\n', 'line 1: an entry is expected'],
   [Buffer.from('dn: dc=a\ncn: Zoë\n', 'latin1'), 'line 2 is not valid UTF-8'],
+  ['dn: dc=a\nmember;range=0-1499: cn=b\n', 'line 1: the export is incomplete: member;range=0-1499 is only a part'],
+  ['dn: dc=a\ndc: a\n\ndn: dc=a\nchangetype: modify\ndelete: dc\n', 'line 4: an entry is expected'],
   ['# nothing\n', 'holds no entries'],
 ])('%j is refused', (contents, message) => {
   expect(() => read(contents)).toThrow(`${file}: ${message}`);

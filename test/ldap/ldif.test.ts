@@ -51,6 +51,9 @@ test.each([
   ['dn: o=a\ncontrol: 1.2 true\nchangetype: delete', 'line 2: controls are not supported'],
   ['dn: o=a\nchangetype: modify\nadd: cn\nsn: a', 'line 4: a value of cn or "-" is expected'],
   ['dn: o=a\nchangetype: delete', 'line 1: an entry is expected'],
+  ['\u001b[32mdn: o=a\u001b[0m', "line 1: it has a terminal's colour codes"],
+  ['SASL/EXTERNAL authentication started\ndn: o=a', "line 1: it is one of ldapsearch's messages"],
+  ['dn: o=a\no: a\n\nSize limit exceeded (4)', 'line 4: the export is incomplete'],
   ['search: 2\nresult: 4 Size limit exceeded', 'line 2: the export is incomplete'],
 ])('refuses %j', (text, message) => {
   expect(() => parseLdifEntries(text)).toThrow(message);
