@@ -1,4 +1,4 @@
-// The JSON that the console's API returns. The browser imports these types too, so this file imports nothing.
+// The JSON that the console's API returns. The browser imports this file too, so it imports nothing.
 
 export interface EntrySummary {
   readonly dn: string;
@@ -40,6 +40,8 @@ export interface ShownReason {
   readonly group?: EntrySummary | undefined;
   readonly text: string;
   readonly url?: string | undefined;
+  /** Of the terms that the URL's filter joins by AND, those that the account finds false for the entry. */
+  readonly unmet?: readonly string[] | undefined;
   readonly fix?: string | undefined;
 }
 
@@ -84,6 +86,9 @@ export interface ExplainAnswer {
   readonly groups: readonly EntrySummary[];
   readonly reasons: readonly ShownReason[];
 }
+
+/** How many groups a `GroupAnswer` gives of those inside the group, and of those around it. */
+export const MAX_NESTED_GROUPS = 200;
 
 export interface GroupAnswer {
   readonly group: EntrySummary;
@@ -130,6 +135,7 @@ export interface TrialAnswer {
 export interface Finding {
   readonly kind: string;
   readonly dn: string;
+  readonly name: string;
   readonly message: string;
   readonly fix: string;
   readonly isGroup: boolean;

@@ -171,10 +171,15 @@ function limited(reasons: Reason[]): Reason[] {
   return more > 0 ? [...reasons.slice(0, MAX_REASONS), { text: `and ${more} more` }] : reasons;
 }
 
-function everythingIn(graph: GroupGraph, top: Vertex): Disclosure {
+/** The group, and all that it nests or mirrors at any depth. */
+export function groupsIn(graph: GroupGraph, top: Vertex): Vertex[] {
   const groups = new Set([top]);
   for (const vertex of groups) for (const inner of graph.innerGroupsOf(vertex)) groups.add(inner);
-  return { groups: [...groups], showsDefinition: () => true, showsMembers: () => true };
+  return [...groups];
+}
+
+function everythingIn(graph: GroupGraph, top: Vertex): Disclosure {
+  return { groups: groupsIn(graph, top), showsDefinition: () => true, showsMembers: () => true };
 }
 
 function whyNoGroup(graph: GroupGraph, dn: string): string {

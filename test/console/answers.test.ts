@@ -107,6 +107,14 @@ describe('what is hidden', () => {
     ]);
     expect((await why('bob', 'ann', 'allowed')).reasons).toMatchObject([{ text: 'it does not match the filter of' }]);
   });
+
+  test('is not told by the terms that are not met', async () => {
+    const unmet = async (uid: string, cn: string) => (await why(uid, 'ann', cn)).reasons[0].unmet;
+    expect(await unmet('boss', 'couriers')).toEqual(['(carLicense=none)', '(roomNumber=1)']);
+    expect(await unmet('bob', 'couriers')).toEqual(['(roomNumber=1)']);
+    expect(await unmet('boss', 'allowed')).toEqual([`(!(isMemberOf=${group('private')}))`]);
+    expect(await unmet('bob', 'allowed')).toEqual([]);
+  });
 });
 
 test('an incomplete group is not known, with the cause and its fix', async () => {
@@ -148,6 +156,10 @@ test('a write through the proxy shows at once', async () => {
   await writer.modify(group('admins'), change('add', 'member', person('bob')));
   expect((await as.bob('status')).status).toBe(200);
   expect((await as.bob('members', { group: group('admins') })).json.counts.total).toBe(2);
+  const { json, text } = await as.bob('findings');
+  // Being an admin reveals no group either.
+  expect(namesOf(dnsIn(json.incomplete.findings))).toEqual(['broken', 'outer', 'partial']);
+  expect(text).not.toContain('veiled');
   await writer.modify(group('admins'), change('delete', 'member', person('bob')));
   for (const path of ['status', 'findings', 'try']) expect((await as.bob(path)).status).toBe(403);
 });
@@ -237,7 +249,7 @@ test('the status names the server, the feed and the size', async () => {
   expect((await as.boss('status')).json).toMatchObject({
     version: expect.stringMatching(/^\d+\.\d+/),
     directory: { url: site.slapd.url, isUp: true, product: 'openldap' },
-    graph: { isFresh: true, feed: 'syncrepl', size: { groups: { dynamic: 6, virtual: 1 } } },
+    graph: { isFresh: true, feed: 'syncrepl', size: { groups: { dynamic: 7, virtual: 1 } } },
   });
 });
 

@@ -46,6 +46,7 @@ export const DIRECTORY = {
     dynamicLdif('drivers', BY_LICENSE, BY_ROOM),
     dynamicLdif('sealed', BY_SEAL),
     dynamicLdif('allowed', peopleWhere(`(&(title=chef)(!(isMemberOf=${group('private')})))`)),
+    dynamicLdif('couriers', peopleWhere('(&(carLicense=none)(title=chef)(roomNumber=1))')),
     dynamicLdif('broken', 'ldap:///nonsense'),
     dynamicLdif('veiled', 'ldap:///veiled-nonsense'),
     virtualLdif('mirror', group('chefs')),

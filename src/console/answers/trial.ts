@@ -41,10 +41,7 @@ export async function trialAnswer(reader: Reader, lists: MemberLists, question: 
   const answer = { url: parsed.text, selected: await sampleOf(reader, selected), isPartial, warnings };
   if (!vertex || !group) return { ...answer, ldif: newGroupLdif(reader, parsed.text) };
 
-  const ldif =
-    vertex.kindName === 'dynamic' && !graph.model.declared.has(vertex.key)
-      ? changeLdif(vertex, parsed.text)
-      : newGroupLdif(reader, parsed.text);
+  const ldif = changeLdif(reader, vertex, parsed.text) ?? newGroupLdif(reader, parsed.text);
   if (isPartial || !(await reader.maySeeMembers(vertex.dn))) {
     warnings.push(
       `No comparison is made, since ${isPartial ? 'the search was cut short' : "your account may not see the group's members"}.`,
@@ -119,8 +116,11 @@ async function sampleOf(reader: Reader, dns: ReadonlySet<string>): Promise<Sampl
   return { count: dns.size, sample: await readSummaries(reader, first) };
 }
 
-function changeLdif({ dn }: Vertex, url: string): string {
-  return formatModify(dn, [{ operation: 'replace', attribute: attribute(Attributes.memberUrl, url) }]);
+/** Undefined unless the group's entry stores its URLs, which a further kind does in an attribute of its own. */
+function changeLdif({ graph }: Reader, { dn, key, group }: Vertex, url: string): string | undefined {
+  const type = group.definingAttributes.find((name) => graph.model.urlAttributes.includes(name));
+  if (type === undefined || graph.model.declared.has(key)) return undefined;
+  return formatModify(dn, [{ operation: 'replace', attribute: attribute(type, url) }]);
 }
 
 function newGroupLdif({ graph }: Reader, url: string): string {

@@ -1,9 +1,8 @@
 import { type Step, stepsInto, stepsOutOf } from '../../groups/explain.ts';
-import type { ShownStep } from '../api.ts';
+import { MAX_NESTED_GROUPS, type ShownStep } from '../api.ts';
 import type { Reader } from './reader.ts';
 import type { VisibleGroups } from './visible-groups.ts';
 
-const MAX_GROUPS = 200;
 const READ_AT_ONCE = 100;
 
 export interface Nesting {
@@ -31,7 +30,7 @@ export async function visibleNesting(
       for (const step of batch) {
         const shown = visible.showNesting(step);
         if (!shown) continue;
-        if (groups.size > MAX_GROUPS && !groups.has(farEndOf(step)))
+        if (groups.size > MAX_NESTED_GROUPS && !groups.has(farEndOf(step)))
           return { groups: [...groups], steps, hasMore: true };
         groups.add(farEndOf(step));
         steps.push(shown);

@@ -100,7 +100,7 @@ function Page({
 }): ComponentChildren {
   switch (path) {
     case '/entry':
-      return <EntryPage dn={query.dn ?? account.dn} group={query.group} />;
+      return <EntryPage dn={query.dn ?? account.dn} group={query.group} filter={query.q ?? ''} />;
     case '/group':
       return <GroupPage query={query} isAdmin={account.isAdmin} />;
     case '/try':

@@ -49,7 +49,7 @@ const REASONS: Readonly<Record<Via, readonly [string, string]>> = {
   selected: ['selected by URL', 'is selected by a URL of'],
   target: ['mirrored', 'is mirrored by'],
   direct: ['direct', 'is a direct member of'],
-  hidden: ['way hidden', 'is, by a way that your account may not see, in'],
+  hidden: ['path hidden', 'is, by a path that your account may not see, in'],
   directory: ['from the directory', "is, by the directory's own memberOf, in"],
   tested: ['named in URL', 'is named in a URL of'],
 };
@@ -58,20 +58,20 @@ export function wordsFor({ via }: ShownStep): string {
   return REASONS[via][1];
 }
 
-/** A URL's filter says most about it. A plain list of terms is put into words, which take less room. */
-export function labelFor({ via, url }: ShownStep): string {
+/** The lines of an edge's label. A URL's filter says most, and a plain list of terms gets a line for each. */
+export function labelFor({ via, url }: ShownStep): string[] {
   const filter = url && partsOfUrl(url).filter;
-  if (!filter) return REASONS[via][0];
+  if (!filter) return [REASONS[via][0]];
   const terms = filter.replace(/^\(&(.*)\)$/s, '$1');
   const matches = [...terms.matchAll(/\(!\(([^()]+)\)\)|\(([^()]+)\)/gy)];
-  if (matches.map(([term]) => term).join('') !== terms) return filter;
+  if (matches.map(([term]) => term).join('') !== terms) return [filter];
   const words = matches.map(([, negated, plain = '']) => {
     const term = (negated ?? plain).replace(/^(?:is)?memberOf=\w+=([^,\\]+),.*/is, 'in $1');
     return negated ? `not ${term}` : term;
   });
   // Nearly every filter tests the class, so that term may be the one that is cut off.
   const isOnClass = (term: string): number => Number(/^objectClass=/i.test(term));
-  return words.sort((a, b) => isOnClass(a) - isOnClass(b)).join(', ');
+  return words.sort((a, b) => isOnClass(a) - isOnClass(b));
 }
 
 /** For display and for filling in a form. The server is the judge of what is valid. */

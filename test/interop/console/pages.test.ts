@@ -3,7 +3,7 @@ import axe from 'axe-core';
 import type { Browser, Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { launchChromium } from '../../../scripts/chromium.mjs';
-import { CHEFS, CONSOLE, DIRECTORY, HOSTILE, HOSTILE_GROUP } from '../../console/setup.ts';
+import { BY_ROOM, CHEFS, CONSOLE, DIRECTORY, HOSTILE, HOSTILE_GROUP } from '../../console/setup.ts';
 import { group, numbered, person, sharedDirectory, staticLdif } from '../../support/company.ts';
 import { ensurePackages } from '../../support/packages.ts';
 import { startTestProxy, type TestProxy } from '../../support/proxy.ts';
@@ -86,6 +86,7 @@ describe.each([
       at('/', { q: 'an' }),
       at('/entry', { dn: person('ann'), group: group('staff') }),
       at('/entry', { dn: person('bob'), group: group('partial') }),
+      at('/entry', { dn: person('ann'), group: group('couriers') }),
       at('/entry', { dn: person('odd'), group: group('staff') }),
       at('/group', { dn: group('chefs') }),
       at('/group', { dn: group('partial') }),
@@ -132,6 +133,7 @@ test('by keyboard: find a person, and ask why, why not, and why not known', asyn
   await ask('staff', 'Ann Lee is a member of staff.');
   expect(await page.locator('.path').textContent()).toContain(`matches a URL of${CHEFS} chefsis nested in staff`);
   expect((await page.locator('.edge.chosen text').allTextContents()).sort()).toEqual(['nested', 'title=chef']);
+  await ask('couriers', 'Not met: (roomNumber=1)');
   await ask('crowd', 'Ann Lee is not a member of crowd.');
   await ask('broken', 'Not known.');
   expect(new URL(page.url()).searchParams.get('group')).toBe(group('broken'));
@@ -176,6 +178,9 @@ test('of 500 groups the nearest are drawn, with any that is picked, and the page
   await page.getByText('The nearest 40 of 501').waitFor();
   await page.getByLabel('Filter the groups').fill('-333');
   await expect.poll(() => names(page, 'Groups'), { timeout: 30_000 }).toEqual(['many-333']);
+  await page.reload();
+  await settled(page);
+  expect(await names(page, 'Groups')).toEqual(['many-333']);
 });
 
 test('a URL is tried against a group, and copied as LDIF', async () => {
@@ -193,6 +198,10 @@ test('a URL is tried against a group, and copied as LDIF', async () => {
   await page.getByRole('button', { name: 'Copy' }).click();
   await page.getByRole('button', { name: 'Copied' }).waitFor();
   expect(await page.evaluate('navigator.clipboard.readText()')).toContain('replace: memberURL\n');
+  await page.getByLabel('Base').fill(BY_ROOM);
+  await page.keyboard.press('Enter');
+  await expect.poll(() => names(page, 'Selected'), { timeout: 30_000 }).toEqual(['Bob Okafor']);
+  expect(await page.getByLabel('Filter').inputValue()).toBe('(roomNumber=1)');
 });
 
 test('findings and status are for admins', async () => {

@@ -3,6 +3,9 @@ import { useEffect, useState } from 'preact/hooks';
 import type { EntrySummary } from '../../api.ts';
 import { pageOf } from '../location.ts';
 import type { Answer } from '../requests.ts';
+import { number } from '../words.ts';
+
+const MORE_ROWS = 500;
 
 type Children = { children?: ComponentChildren };
 export type Tone = 'good' | 'bad' | 'warn' | 'plain';
@@ -73,17 +76,20 @@ export function EntryRow({
   );
 }
 
+interface Shortening {
+  /** How many are shown at first. */
+  readonly first?: number;
+  /** How many there are, if more than are given. */
+  readonly total?: number;
+}
+
 export function EntryList({
   entries,
   empty,
-  first,
-}: {
-  entries: readonly EntrySummary[];
-  empty?: string;
-  first?: number;
-}): ComponentChildren {
+  ...shortening
+}: { entries: readonly EntrySummary[]; empty?: string } & Shortening): ComponentChildren {
   if (entries.length === 0) return <Empty>{empty}</Empty>;
-  return <Rows items={entries} first={first} row={(entry) => <EntryRow key={entry.dn} entry={entry} />} />;
+  return <Rows items={entries} {...shortening} row={(entry) => <EntryRow key={entry.dn} entry={entry} />} />;
 }
 
 /** A list that shows its first items, and the rest on request. */
@@ -91,24 +97,23 @@ export function Rows<T>({
   items,
   row,
   first = 20,
-}: {
-  items: readonly T[];
-  row(item: T): ComponentChildren;
-  first?: number;
-}): ComponentChildren {
+  total = items.length,
+}: { items: readonly T[]; row(item: T): ComponentChildren } & Shortening): ComponentChildren {
   const [wanted, setLimit] = useState(first);
   // A button that hides one or two rows would save no room.
   const limit = items.length <= wanted + 2 ? items.length : wanted;
-  const rest = items.length - limit;
+  const more = Math.min(items.length - limit, MORE_ROWS);
   return (
     <>
       <ul class="rows">{items.slice(0, limit).map(row)}</ul>
-      {rest > 0 && (
+      {limit < total && (
         <footer>
-          {limit} of {items.length} are shown.
-          <button type="button" onClick={() => setLimit(limit + 500)}>
-            Show {Math.min(rest, 500)} more
-          </button>
+          {number(limit)} of {number(total)} are shown.
+          {more > 0 && (
+            <button type="button" onClick={() => setLimit(limit + more)}>
+              Show {more} more
+            </button>
+          )}
         </footer>
       )}
     </>

@@ -1,15 +1,21 @@
 import type { ComponentChildren } from 'preact';
-import { useEffect, useMemo, useRef, useState } from 'preact/hooks';
-import type { EntrySummary, ShownStep } from '../../api.ts';
+import { useEffect, useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import { type EntrySummary, MAX_NESTED_GROUPS, type ShownStep } from '../../api.ts';
 import { counted, labelFor, number } from '../words.ts';
 import { ICONS, lookOf } from './basics.tsx';
-import { type Diagram, NODE_HEIGHT, type PlacedEdge, type PlacedNode, place } from './layout.ts';
+import {
+  type Diagram,
+  LINE_HEIGHT,
+  NODE_HEIGHT,
+  type PlacedEdge,
+  type PlacedNode,
+  place,
+  SMALLEST_SCALE,
+} from './layout.ts';
 
 /** How many groups are drawn at first, and after each request for more. */
 const LIMITS = [12, 40, 120];
 const DRAWN_WHOLE = 24;
-/** A drawing that is too wide shrinks to this share of its size, and then scrolls. */
-const SMALLEST_SCALE = 0.8;
 
 interface DrawingProps extends Diagram {
   readonly label: string;
@@ -22,27 +28,23 @@ interface DrawingProps extends Diagram {
 export function Drawing({ label, hasMore, hrefOf, ...diagram }: DrawingProps): ComponentChildren {
   const { centre, groups, steps, path } = diagram;
   const [level, setLevel] = useState(0);
+  const frame = useRef<HTMLElement>(null);
+  const [frameWidth, setFrameWidth] = useState(Number.POSITIVE_INFINITY);
+  useLayoutEffect(() => setFrameWidth(frame.current?.offsetWidth ?? frameWidth));
   const limit = Math.max(LIMITS[level] as number, groups.length <= DRAWN_WHOLE ? groups.length : 0);
   const { width, height, nodes, edges, omittedEdges } = useMemo(
-    () => place(diagram, limit),
+    () => place(diagram, limit, frameWidth),
     // Choosing a path must not move the boxes while all of them are drawn.
-    [steps, limit, groups.length > limit && path.at(-1)?.group],
+    [steps, limit, frameWidth, groups.length > limit && path.at(-1)?.group],
   );
-  const frame = useRef<HTMLElement>(null);
   useEffect(() => {
-    const box = (
-      frame.current?.querySelector('.goal') ?? frame.current?.querySelector('.centre')
-    )?.getBoundingClientRect();
-    const view = frame.current?.getBoundingClientRect();
-    if (box && view)
-      frame.current?.scrollBy(Math.max(0, box.right - view.right + 24), box.top - view.top - view.height / 2);
-  }, [nodes, path.at(-1)?.group]);
+    if (frame.current) scrollToCentre(frame.current);
+  }, [nodes]);
   const isOnPath = (step: ShownStep): boolean =>
     path.some(({ from, group }) => from === step.from && group === step.group);
   const chosen = edges.filter((edge) => edge.steps.some(isOnPath));
   const stateOf = ({ dn }: EntrySummary): string => {
     if (dn === centre.dn) return 'centre';
-    if (dn === path.at(-1)?.group) return 'chosen goal';
     return path.some(({ group }) => group === dn) ? 'chosen' : '';
   };
   const omitted = groups.filter(({ dn }) => !nodes.some(({ entry }) => entry.dn === dn)).length;
@@ -80,9 +82,9 @@ export function Drawing({ label, hasMore, hrefOf, ...diagram }: DrawingProps): C
       </section>
       {(omitted > 0 || omittedEdges > 0 || hasMore) && (
         <footer>
-          The nearest {number(groups.length - omitted)} of {hasMore && 'more than '}
-          {counted(groups.length, 'group')} are drawn{omittedEdges > 0 && `, without ${counted(omittedEdges, 'arrow')}`}
-          .
+          The nearest {number(groups.length - omitted)} of{' '}
+          {hasMore ? `over ${MAX_NESTED_GROUPS} groups` : counted(groups.length, 'group')} are drawn
+          {omittedEdges > 0 && `, without ${counted(omittedEdges, 'arrow')}`}.
           {omitted > 0 && level + 1 < LIMITS.length && (
             <button type="button" onClick={() => setLevel(level + 1)}>
               Draw more
@@ -94,17 +96,26 @@ export function Drawing({ label, hasMore, hrefOf, ...diagram }: DrawingProps): C
   );
 }
 
+/** Unlike `scrollIntoView`, it leaves the page where it is. */
+function scrollToCentre(frame: HTMLElement): void {
+  const view = frame.getBoundingClientRect();
+  const box = frame.querySelector('.centre')?.getBoundingClientRect() ?? view;
+  frame.scrollBy(box.x - view.x + (box.width - view.width) / 2, box.y - view.y + (box.height - view.height) / 2);
+}
+
 function Edge({ edge, isChosen }: { edge: PlacedEdge; isChosen: boolean }): ComponentChildren {
-  const { x, y, width, text, path, steps } = edge;
+  const { x, y, width, height, lines, path, steps } = edge;
   const isLoose = steps.every(({ via }) => via === 'tested' || via === 'hidden');
   return (
     <g class={`edge ${isChosen ? 'chosen' : ''} ${isLoose ? 'loose' : ''}`}>
-      <title>{steps.map((step) => step.url ?? labelFor(step)).join('\n')}</title>
+      <title>{steps.map((step) => step.url ?? labelFor(step)[0]).join('\n')}</title>
       <path d={path} marker-end={`url(#${isChosen ? 'chosen-arrow' : 'arrow'})`} />
-      <rect x={x - width / 2} y={y - 10} width={width} height="20" rx="10" />
-      <text x={x} y={y}>
-        {text}
-      </text>
+      <rect x={x - width / 2} y={y - height / 2} width={width} height={height} rx="10" />
+      {lines.map((line, index) => (
+        <text key={line} x={x} y={y + (index - (lines.length - 1) / 2) * LINE_HEIGHT}>
+          {line}
+        </text>
+      ))}
     </g>
   );
 }

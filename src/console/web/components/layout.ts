@@ -5,26 +5,32 @@ import { labelFor, shortened } from '../words.ts';
 export const NODE_HEIGHT = 36;
 /** Room for the icon and the margins. */
 const NODE_PADDING = 50;
-const LABEL_HEIGHT = 20;
+export const LINE_HEIGHT = 14;
+const LABEL_PADDING = 7;
+const MAX_LINES = 3;
 const ARROW_LENGTH = 8;
+/** A drawing that is too wide shrinks to this share of its size, and then scrolls. */
+export const SMALLEST_SCALE = 0.8;
 /** Lengths in characters, and the gap between columns. */
-const WIDE = { name: 22, label: 32, gap: 68 };
-const NARROW = { name: 14, label: 12, gap: 44 };
+const WIDE = { name: 24, label: 32, gap: 68 };
+const TIGHT = { name: 18, label: 24, gap: 34 };
 /** Layout takes more than linear time in edges, and a dense graph cannot be read anyway. */
 const EDGES_PER_NODE = 3;
 
 interface Box extends Point {
-  readonly text: string;
   readonly width: number;
+  readonly height: number;
 }
 
 export interface PlacedNode extends Box {
   readonly entry: EntrySummary;
+  readonly text: string;
 }
 
 export interface PlacedEdge extends Box {
   /** All that join the same two entries. */
   readonly steps: readonly ShownStep[];
+  readonly lines: readonly string[];
   readonly path: string;
 }
 
@@ -44,8 +50,13 @@ export interface Diagram {
   readonly path: readonly ShownStep[];
 }
 
-/** Lays out the `limit` groups that are nearest to the centre. */
-export function place({ centre, groups, steps, path }: Diagram, limit: number): Placed {
+/** Lays out the `limit` groups that are nearest to the centre, tightly if they would not fit the frame's width. */
+export function place(diagram: Diagram, limit: number, frameWidth: number): Placed {
+  const placed = placeWith(WIDE, diagram, limit);
+  return placed.width * SMALLEST_SCALE <= frameWidth ? placed : placeWith(TIGHT, diagram, limit);
+}
+
+function placeWith(room: typeof WIDE, { centre, groups, steps, path }: Diagram, limit: number): Placed {
   const entries = new Map([...groups, centre].map((entry) => [entry.dn, entry]));
   const { drawn, firstSteps } = nearest(centre.dn, steps, path, limit);
   const ids = new Map([...drawn].map((dn, index) => [dn, String(index)]));
@@ -56,7 +67,6 @@ export function place({ centre, groups, steps, path }: Diagram, limit: number): 
     pairs.set(pairOf(step), [...(pairs.get(pairOf(step)) ?? []), step]);
   }
 
-  const room = innerWidth < 600 ? NARROW : WIDE;
   const graph = new Graph().setGraph({
     rankdir: 'LR',
     nodesep: 14,
@@ -74,12 +84,12 @@ export function place({ centre, groups, steps, path }: Diagram, limit: number): 
   // The layout puts the last edge at the top.
   for (const [pair, joining] of kept.toReversed()) {
     const [from, to] = pair.split(' ') as [string, string];
-    const text = shortened([...new Set(joining.map(labelFor))].join(', '), room.label);
+    const lines = linesOf(joining).map((line) => shortened(line, room.label));
     graph.setEdge(from, to, {
       steps: joining,
-      text,
-      width: widthOf(text, '11px') + 14,
-      height: LABEL_HEIGHT,
+      lines,
+      width: Math.max(...lines.map((line) => widthOf(line, '11px'))) + 2 * LABEL_PADDING,
+      height: lines.length * LINE_HEIGHT + LABEL_PADDING,
       labelpos: 'c',
     });
   }
@@ -89,6 +99,8 @@ export function place({ centre, groups, steps, path }: Diagram, limit: number): 
   for (const box of [...graph.edges().map((id) => graph.edge(id)), ...graph.nodes().map((id) => graph.node(id))]) {
     columns.set(box.x, Math.max(box.width, columns.get(box.x) ?? 0));
   }
+  // Boxes of one width make a column easier to read.
+  for (const id of graph.nodes()) graph.node(id).width = columns.get(graph.node(id).x);
   const edges = graph.edges().map((id) => {
     const edge = graph.edge(id);
     return { ...edge, path: curveThrough(routeOf(edge.points, graph.node(id.v), graph.node(id.w), columns)) };
@@ -102,7 +114,14 @@ export function place({ centre, groups, steps, path }: Diagram, limit: number): 
   };
 }
 
-/** Breadth first, and both ways by turns, so that many inner groups do not crowd out the outer ones. */
+function linesOf(steps: readonly ShownStep[]): string[] {
+  const labels = [...new Map(steps.map(labelFor).map((lines) => [lines.join(), lines])).values()];
+  const lines = labels.flatMap((label, index) => (index > 0 ? label.with(0, `or ${label[0]}`) : label));
+  if (lines.length <= MAX_LINES) return lines;
+  return [...lines.slice(0, MAX_LINES - 1), `and ${lines.length - MAX_LINES + 1} more`];
+}
+
+/** Breadth first, and alternately outwards and inwards, so that many inner groups do not crowd out the outer ones. */
 function nearest(
   centre: string,
   steps: readonly ShownStep[],
@@ -145,11 +164,10 @@ function routeOf(points: readonly Point[], from: Box, to: Box, columns: Readonly
   const half = to.x > from.x ? 0.5 : -0.5;
   const side = ({ x, y }: Point, share: number, width = columns.get(x) ?? 0): Point => ({ x: x + share * width, y });
   return [
-    side(from, half, from.width),
     side(from, half),
     ...points.slice(1, -1).flatMap((point) => [side(point, -half), side(point, half)]),
-    side(to, -half, (columns.get(to.x) ?? 0) + 2 * ARROW_LENGTH),
-    side(to, -half, to.width),
+    side(to, -half, to.width + 2 * ARROW_LENGTH),
+    side(to, -half),
   ];
 }
 

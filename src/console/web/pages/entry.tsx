@@ -1,5 +1,5 @@
 import type { ComponentChildren } from 'preact';
-import { useEffect, useMemo, useRef, useState } from 'preact/hooks';
+import { useEffect, useMemo, useRef } from 'preact/hooks';
 import type { EntryAnswer, EntrySummary, ExplainAnswer, ShownStep } from '../../api.ts';
 import { Avatar, Card, Empty, EntryLink, EntryRow, Heading, Icon, Loaded, Rows } from '../components/basics.tsx';
 import { Drawing } from '../components/drawing.tsx';
@@ -17,12 +17,20 @@ const VERDICTS = {
   hidden: ['plain', 'may or may not be a member of'],
 } as const;
 
-const why = (entry: EntrySummary, group: EntrySummary): string => address('/entry', { dn: entry.dn, group: group.dn });
+const why = (entry: EntrySummary, group: EntrySummary, filter?: string): string =>
+  address('/entry', { dn: entry.dn, group: group.dn, q: filter });
 
-export function EntryPage({ dn, group }: { dn: string; group: string | undefined }): ComponentChildren {
+interface EntryProps {
+  readonly dn: string;
+  /** The group to explain. */
+  readonly group: string | undefined;
+  /** Part of a name, which narrows the list of groups. */
+  readonly filter: string;
+}
+
+export function EntryPage({ dn, group, filter }: EntryProps): ComponentChildren {
   const answer = useAnswer<EntryAnswer>(address('/api/entry', { dn }));
   const explained = useAnswer<ExplainAnswer>(group ? address('/api/explain', { dn, group }) : undefined);
-  const [filter, setFilter] = useState('');
   const side = useRef<HTMLDivElement>(null);
   // On a narrow screen the answer lies far from the list in which the group was picked.
   useEffect(() => {
@@ -75,7 +83,10 @@ export function EntryPage({ dn, group }: { dn: string; group: string | undefined
                     type="search"
                     aria-label="Filter the groups"
                     placeholder="Filter"
-                    onInput={(event) => setFilter(event.currentTarget.value)}
+                    value={filter}
+                    onInput={(event) =>
+                      navigate(address('/entry', { dn, group, q: event.currentTarget.value }), 'replace')
+                    }
                   />
                 )
               }
@@ -84,7 +95,7 @@ export function EntryPage({ dn, group }: { dn: string; group: string | undefined
             </Card>
             {unknown.length > 0 && (
               <Card title="Not known" note="The proxy cannot tell all members of these groups">
-                <Rows items={unknown} row={(each) => <WhyRow key={each.dn} entry={entry} group={each} />} />
+                <Rows items={unknown} row={(each) => <WhyRow key={each.dn} href={why(entry, each)} group={each} />} />
               </Card>
             )}
           </div>
@@ -113,17 +124,22 @@ export function GroupRows({ answer, filter = '' }: { answer: EntryAnswer; filter
     <Rows
       items={shown}
       row={(group) => (
-        <WhyRow key={group.dn} entry={entry} group={group} way={group.isDirect ? 'direct' : ways.get(group.dn)} />
+        <WhyRow
+          key={group.dn}
+          href={why(entry, group, filter)}
+          group={group}
+          way={group.isDirect ? 'direct' : ways.get(group.dn)}
+        />
       )}
     />
   );
 }
 
-function WhyRow({ entry, group, way }: { entry: EntrySummary; group: EntrySummary; way?: string }): ComponentChildren {
+function WhyRow({ href, group, way }: { href: string; group: EntrySummary; way?: string }): ComponentChildren {
   return (
     <EntryRow entry={group}>
       {way && <bdi class="way">{way}</bdi>}
-      <a class="button" href={why(entry, group)} aria-label={`Why? ${group.name}`}>
+      <a class="button" href={href} aria-label={`Why? ${group.name}`}>
         Why?
       </a>
     </EntryRow>

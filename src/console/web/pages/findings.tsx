@@ -1,7 +1,6 @@
 import type { ComponentChildren } from 'preact';
 import type { Finding, FindingList, FindingsAnswer } from '../../api.ts';
-import { Card, Heading, Icon, Loaded, Rows } from '../components/basics.tsx';
-import { pageOf } from '../location.ts';
+import { Card, EntryLink, Heading, Icon, Loaded, Rows } from '../components/basics.tsx';
 import { useAnswer } from '../requests.ts';
 import { ago, sentence } from '../words.ts';
 
@@ -34,7 +33,14 @@ function Section({ name, list }: { name: keyof FindingsAnswer; list: FindingList
   const { findings, hasMore } = list;
   const count = findings.length > 0 && <span class="badge warn">{`${findings.length}${hasMore ? '+' : ''}`}</span>;
   return (
-    <Card title={title} note={note} tools={count}>
+    <Card
+      title={title}
+      note={
+        <>
+          {count} {note}
+        </>
+      }
+    >
       {findings.length > 0 ? (
         <Rows items={findings} first={10} row={(finding) => <Row key={JSON.stringify(finding)} {...finding} />} />
       ) : (
@@ -47,16 +53,18 @@ function Section({ name, list }: { name: keyof FindingsAnswer; list: FindingList
   );
 }
 
-function Row({ kind, dn, message, fix, isGroup, time }: Finding): ComponentChildren {
+function Row({ kind, dn, name, message, fix, isGroup, time }: Finding): ComponentChildren {
   return (
     <li class="finding">
-      <p>
-        <code>{isGroup ? <a href={pageOf({ dn, isGroup })}>{dn}</a> : dn}</code> <span class="badge">{kind}</span>{' '}
+      <p class="names">
+        {isGroup ? <EntryLink entry={{ dn, name, isGroup }} /> : <strong>{name}</strong>}{' '}
+        <span class="badge">{kind.replaceAll('-', ' ')}</span>{' '}
         {time && (
           <time class="note" dateTime={time}>
             {ago(time)}
           </time>
         )}
+        <bdi class="detail">{dn}</bdi>
       </p>
       <p>{sentence(message)}</p>
       <p class="fix">

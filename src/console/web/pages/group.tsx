@@ -1,6 +1,6 @@
 import type { ComponentChildren } from 'preact';
 import { useState } from 'preact/hooks';
-import type { EntrySummary, GroupAnswer, MembersAnswer } from '../../api.ts';
+import { type EntrySummary, type GroupAnswer, MAX_NESTED_GROUPS, type MembersAnswer } from '../../api.ts';
 import {
   Card,
   Empty,
@@ -63,16 +63,8 @@ export function GroupPage({ query, isAdmin }: { query: Query; isAdmin: boolean }
               <Figure label="direct members" value={figure(counts?.direct, value.areDirectMembersKnown)} />
             </div>
             <Definition answer={value} isAdmin={isAdmin} />
-            {inner.length > 0 && (
-              <Card title="It nests">
-                <EntryList entries={inner} first={5} />
-              </Card>
-            )}
-            {outer.length > 0 && (
-              <Card title="It is nested in">
-                <EntryList entries={outer} first={5} />
-              </Card>
-            )}
+            <Neighbours title="It nests" groups={inner} />
+            <Neighbours title="It is nested in" groups={outer} />
           </div>
           <div>
             <Card title="Nesting" note={steps.length > 0 ? 'Members flow along the arrows' : undefined}>
@@ -87,7 +79,7 @@ export function GroupPage({ query, isAdmin }: { query: Query; isAdmin: boolean }
                   hrefOf={pageOf}
                 />
               ) : (
-                <Empty>It nests no group, and is nested in none, that you may see.</Empty>
+                <Empty>No group that you may see is nested in it, or nests it.</Empty>
               )}
             </Card>
             <Members group={group} query={query} answer={members} />
@@ -100,6 +92,17 @@ export function GroupPage({ query, isAdmin }: { query: Query; isAdmin: boolean }
     <Loaded answer={answer} page="Group">
       {show}
     </Loaded>
+  );
+}
+
+function Neighbours({ title, groups }: { title: string; groups: readonly EntrySummary[] }): ComponentChildren {
+  const note = groups.length >= MAX_NESTED_GROUPS ? `At most ${MAX_NESTED_GROUPS} are listed` : undefined;
+  return (
+    groups.length > 0 && (
+      <Card title={title} note={note}>
+        <EntryList entries={groups} first={5} />
+      </Card>
+    )
   );
 }
 
@@ -190,7 +193,7 @@ function Members({
       </ul>
       {pages > 1 && (
         <footer>
-          Page {number(page)} of {number(pages)}, of {counted(matches, 'member')}
+          Page {number(page)} of {number(pages)} · {counted(matches, 'member')}
           <nav aria-label="Pages of members">
             {Object.entries({ First: 1, Previous: page - 1, Next: page + 1, Last: pages }).map(([label, to]) => (
               <button
@@ -209,7 +212,11 @@ function Members({
   );
   const nested = answer.value?.counts.groups;
   return (
-    <Card title="Members" note={nested ? `including ${counted(nested, 'group')}` : undefined} tools={tools}>
+    <Card
+      title="Members"
+      note={nested && depth !== 'direct' ? `including ${counted(nested, 'group')}` : undefined}
+      tools={tools}
+    >
       {download.error && <Notice tone="bad">{download.error}</Notice>}
       <Loaded answer={answer}>{show}</Loaded>
     </Card>

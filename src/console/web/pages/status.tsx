@@ -6,13 +6,21 @@ import { useAnswer } from '../requests.ts';
 import { ago, counted, duration, number, sentence } from '../words.ts';
 
 const REFRESH_INTERVAL = 5000;
+const PRODUCTS: Readonly<Record<string, string>> = {
+  openldap: 'OpenLDAP',
+  '389ds': '389 Directory Server',
+  'active-directory': 'Active Directory',
+  opendj: 'OpenDJ',
+  apacheds: 'ApacheDS',
+  lldap: 'lldap',
+};
 
 export function StatusPage(): ComponentChildren {
   const answer = useAnswer<StatusAnswer>('/api/status');
   useEffect(() => {
     const timer = setTimeout(answer.retry, REFRESH_INTERVAL);
     return () => clearTimeout(timer);
-  }, [answer.value]);
+  }, [answer.value, answer.error]);
   return (
     <div class="narrow">
       <Heading title="Status">
@@ -77,7 +85,7 @@ function Status({ version, uptimeSeconds, directory, graph, integrity }: StatusA
               'Running for': duration(uptimeSeconds),
               'Server in use': lines([directory.url]),
               'Other servers': others.length > 0 && lines(others),
-              Directory: `${directory.product === 'unknown' ? 'Product not recognised' : directory.product}, ${directory.isUp ? 'reachable' : 'not reachable'}`,
+              Directory: `${PRODUCTS[directory.product] ?? 'An LDAP server'}, ${directory.isUp ? 'reachable' : 'not reachable'}`,
               'Referential integrity': integrity.isEnabled
                 ? `On, with ${counted(integrity.pending, 'clean-up')} pending`
                 : 'Off',

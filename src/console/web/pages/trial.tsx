@@ -1,11 +1,11 @@
-import type { ComponentChildren, TargetedSubmitEvent } from 'preact';
+import type { ComponentChildren } from 'preact';
 import { useRef, useState } from 'preact/hooks';
 import type { Sample, TrialAnswer } from '../../api.ts';
 import { Card, Empty, EntryLink, EntryList, Figure, Heading, Loaded, Notice } from '../components/basics.tsx';
 import { Picker } from '../components/picker.tsx';
 import { address, navigate, type Parameters } from '../location.ts';
 import { useAnswer } from '../requests.ts';
-import { number, sentence } from '../words.ts';
+import { number, partsOfUrl, sentence } from '../words.ts';
 
 const SCOPES = { sub: 'Whole subtree', one: 'One level', subordinates: 'All below the base', base: 'The base alone' };
 
@@ -16,15 +16,19 @@ export function TrialPage({ query }: { query: Readonly<Record<string, string>> }
   const form = useRef<HTMLFormElement>(null);
   const run = (change: Parameters): void => {
     const typed = Object.fromEntries(new FormData(form.current ?? undefined)) as Record<string, string>;
-    const next = { ...asked, ...typed, ...change };
+    const pasted = /^ldaps?:\/\//i.test(typed.base ?? '') && partsOfUrl(typed.base as string);
+    const next = { ...asked, ...typed, ...pasted, ...change };
     // Picking a group first must not start a search for every entry.
     const to = address('/try', 'group' in change && !typed.base && !typed.filter ? change : next);
     if (to === address('/try', asked)) answer.retry();
     else navigate(to);
   };
-  const submit = (event: TargetedSubmitEvent<HTMLFormElement>): void => {
+  const submit = (event: Event): void => {
     event.preventDefault();
     run({});
+  };
+  const submitOnEnter = (event: KeyboardEvent): void => {
+    if (event.key === 'Enter' && !event.shiftKey && !event.isComposing) submit(event);
   };
   return (
     <>
@@ -37,7 +41,7 @@ export function TrialPage({ query }: { query: Readonly<Record<string, string>> }
         <div class="side">
           <form class="card body" ref={form} onSubmit={submit} key={address('', { base, scope, filter })}>
             <label>
-              Base
+              Base, or a whole URL
               <input name="base" class="code" defaultValue={base} placeholder="Every member base" spellcheck={false} />
             </label>
             <label>
@@ -59,13 +63,16 @@ export function TrialPage({ query }: { query: Readonly<Record<string, string>> }
                 defaultValue={filter}
                 placeholder="(departmentNumber=engineering)"
                 spellcheck={false}
+                onKeyDown={submitOnEnter}
               />
             </label>
             <div class="labelled">
               <label for="compared">Compare with a group</label>
               {group && (
                 <p class="picked">
-                  <code>{group}</code>
+                  <code class="detail" title={group}>
+                    {group}
+                  </code>
                   <button type="button" onClick={() => run({ group: undefined })}>
                     Remove
                   </button>
@@ -74,6 +81,7 @@ export function TrialPage({ query }: { query: Readonly<Record<string, string>> }
               <Picker
                 id="compared"
                 label="Compare with a group"
+                placeholder={group ? 'Pick another' : 'Pick a group'}
                 only="groups"
                 onPick={({ dn }) => run({ group: dn })}
               />
@@ -96,7 +104,7 @@ export function TrialPage({ query }: { query: Readonly<Record<string, string>> }
   );
 }
 
-function Outcome({ selected, isPartial, warnings, comparison, ldif }: TrialAnswer): ComponentChildren {
+function Outcome({ url, selected, isPartial, warnings, comparison, ldif }: TrialAnswer): ComponentChildren {
   const [copied, setCopied] = useState<string>();
   const text = useRef<HTMLPreElement>(null);
   const copy = (): Promise<void> =>
@@ -111,6 +119,7 @@ function Outcome({ selected, isPartial, warnings, comparison, ldif }: TrialAnswe
           {sentence(warning)}
         </Notice>
       ))}
+      <code class="card url">{url}</code>
       <div class="figures">
         <Figure label="selected" value={`${number(selected.count)}${isPartial ? '+' : ''}`} />
         {comparison && <Figure label="would be gained" value={number(comparison.gained.count)} tone="good" />}
@@ -144,10 +153,9 @@ function Outcome({ selected, isPartial, warnings, comparison, ldif }: TrialAnswe
 }
 
 function SampleCard({ title, sample, empty }: { title: string; sample: Sample; empty: string }): ComponentChildren {
-  const shown = sample.sample.length;
   return (
-    <Card title={title} note={shown < sample.count ? `A sample of ${shown} from ${number(sample.count)}` : undefined}>
-      <EntryList entries={sample.sample} empty={empty} first={6} />
+    <Card title={title}>
+      <EntryList entries={sample.sample} empty={empty} first={5} total={sample.count} />
     </Card>
   );
 }
