@@ -88,7 +88,8 @@ export class DirectoryLink {
       exchange.upstreamId = this.#nextOwnId();
       this.#exchanges.add(exchange);
       this.#own.add(exchange);
-      this.#outbox.add(encodeMessage(exchange.upstreamId, operation, controls));
+      if (controls?.length) this.#outbox.add(encodeMessage(exchange.upstreamId, operation, controls));
+      else this.#outbox.addOperation(exchange.upstreamId, operation);
     };
     if (this.#hasRoom && !this.#waiting?.size) send();
     else this.#waiting = (this.#waiting ?? new Map<Exchange, () => void>()).set(exchange, send);

@@ -7,6 +7,7 @@ import { encodeMessage, isFinal, type Message, Op, responseTagOf } from '../ldap
 import { resultCodeOf } from '../ldap/wire/responses.ts';
 import type { Exchange } from './directory-link.ts';
 import { type OperationHost, OutstandingOperation } from './outstanding-operation.ts';
+import { SmallSet } from './small-set.ts';
 
 /** A handler may have stopped listening to a promise, and an unhandled rejection would end the process. */
 function markHandled<T>(promise: Promise<T>): Promise<T> {
@@ -58,7 +59,7 @@ class HandlerRequest implements Exchange {
 export class HandledOperation extends OutstandingOperation implements ClientOperation {
   readonly message: Message;
   readonly binding: Binding;
-  readonly #requests = new Set<HandlerRequest>();
+  readonly #requests = new SmallSet<HandlerRequest>();
   #isRunning = true;
   #isForwarded = false;
   /** Why nothing more may be asked of the directory. */
@@ -176,7 +177,7 @@ export class HandledOperation extends OutstandingOperation implements ClientOper
     if (this.#stopped) return;
     this.#stopped = new LdapError(ResultCode.canceled, 'the operation was abandoned');
     // Newest first, so that no waiting request is sent in the place of one just abandoned.
-    for (const request of [...this.#requests].reverse()) this.withdraw(request, this.#stopped);
+    for (const request of this.#requests.toArray().reverse()) this.withdraw(request, this.#stopped);
     if (this.#drained) void markHandled(this.#drained);
     this.#interruptWait?.(this.#stopped);
   }

@@ -61,10 +61,6 @@ export class Outbox {
     return this.#size + (this.#socket?.writableLength ?? 0);
   }
 
-  get backlog(): number {
-    return this.unsentBytes;
-  }
-
   /** Until there is a socket, everything added is kept. */
   attach(socket: Socket): void {
     this.#socket = socket;
@@ -80,8 +76,13 @@ export class Outbox {
 
   /** Adds a message under the given ID: the same bytes, if that is its own. */
   addMessage(message: Message, id: number): void {
-    if (message.id === id) this.add(message.buffer, message.tag, message.start, message.end);
-    else this.addOperation(id, message.buffer, message.operationStart, message.end);
+    const { buffer, start, end } = message;
+    if (message.id !== id) this.addOperation(id, buffer, message.operationStart, end);
+    else if (this.#buffer === slab && this.#end === slabUsed && end - start <= slab.length - slabUsed) {
+      // It would have to be joined to what comes before it anyway.
+      slabUsed = copyBytes(buffer, start, end, slab, slabUsed);
+      this.add(slab, message.tag, this.#end, slabUsed);
+    } else this.add(buffer, message.tag, start, end);
   }
 
   /** Adds a message made of an ID and these bytes: a protocolOp, and any controls. */
