@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { NAMES_PER_SEARCH } from '../src/access/finder.ts';
+import { NAMES_PER_SEARCH } from '../src/access/name-filter.ts';
 import { GROUPS, PEOPLE } from '../test/support/directory.ts';
 import { mustRun, scratchFolder } from '../test/support/processes.ts';
 import { type Company, LOGIN_GROUP, personDn, range, USER } from './company.ts';
@@ -50,7 +50,7 @@ export function workloadsOf(company: Company) {
     return { clients: 4, base: PEOPLE, filter, keys, attributes: ['cn', 'mail'], expected, entries };
   };
   const departments = { first: 0, count: company.departments };
-  // The members of the nested groups, cut into lists of the length that OpenLDAP answers fastest.
+  // The members of the nested groups, cut into plain lists of the length that OpenLDAP answers fastest.
   const { first, count } = company.lowestParents;
   const members = [...range(first, first + count)].flatMap((team) => company.peopleOfTeam(team));
   const listOf = (key: number) => [...new Set(members.slice(key * NAMES_PER_SEARCH, (key + 1) * NAMES_PER_SEARCH))];

@@ -6,12 +6,14 @@ import { type Channel, meansAbsent, type OnResponse } from '../ldap/channel.ts';
 import { type DnKey, inScope, ROOT_KEY } from '../ldap/dn.ts';
 import { and, equality, type Filter, or, present } from '../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
+import { element } from '../ldap/wire/ber.ts';
 import type { Control } from '../ldap/wire/controls.ts';
-import { encodeAnyValue, encodeFilter } from '../ldap/wire/filter-ber.ts';
+import { encodeFilter, FilterTag } from '../ldap/wire/filter-ber.ts';
 import { type Message, Op } from '../ldap/wire/message.ts';
 import { DerefAliases, encodeSearch, NO_ATTRIBUTES, type SearchFields } from '../ldap/wire/requests.ts';
 import { decodeResult, resultCodeOf } from '../ldap/wire/responses.ts';
 import { EntryMap, type EntryName, nameOfEntry } from './entry-name.ts';
+import { anyOfNames, anyOfSortedNames, NAMES_PER_SEARCH, SORTED_NAMES_PER_SEARCH, sortingIdOf } from './name-filter.ts';
 
 /** Something that stands for an entry. */
 export interface Named {
@@ -27,8 +29,9 @@ export interface Finding<T extends Named> {
   onAbsent?(item: T): void;
 }
 
-/** OpenLDAP's time for an OR grows with the square of its terms. */
-export const NAMES_PER_SEARCH = 50;
+/** Encodes a filter that names these entries. */
+type Naming = (names: readonly EntryName[]) => Buffer;
+
 /** As many as a connection to the directory carries at once. Further ones would only wait in memory. */
 export const PIPELINED_SEARCHES = 80;
 /** So few are read one by one, since a read also tells why an entry does not come. */
@@ -84,10 +87,21 @@ export class Finder {
 
   /** Throws the directory's answer if it refuses the base. */
   async find<T extends Named>(wanted: readonly T[], finding: Finding<T>): Promise<void> {
-    if (!this.#graph.capabilities.dnAttribute) await this.requireBase();
-    const batches = Array.from({ length: Math.ceil(wanted.length / NAMES_PER_SEARCH) }, (_, index) => index);
-    const batchAt = (index: number): T[] => wanted.slice(index * NAMES_PER_SEARCH, (index + 1) * NAMES_PER_SEARCH);
-    await mapBounded(batches, (index) => this.#findBatch(batchAt(index), finding), PIPELINED_SEARCHES);
+    const graph = this.#graph;
+    const { dnAttribute } = graph.capabilities;
+    if (!dnAttribute) {
+      await this.requireBase();
+      return this.read(wanted.filter(this.#isItemInScope), finding);
+    }
+    const findPlain = (items: readonly T[]): Promise<void> =>
+      inBatches(items, NAMES_PER_SEARCH, (batch) => this.#findBatch(dnAttribute, batch, finding));
+    const id = wanted.length > NAMES_PER_SEARCH ? sortingIdOf(graph.capabilities) : undefined;
+    if (!id) return findPlain(wanted);
+    const sorted: Naming = (names) => anyOfSortedNames(dnAttribute, names, id, graph);
+    await inBatches(wanted, SORTED_NAMES_PER_SEARCH, async (batch) => {
+      const { missing } = await this.#searchNamed(sorted, batch, this.#fields, finding);
+      if (missing.length > 0) await findPlain(missing);
+    });
   }
 
   /** Gets what a search gives even if nothing matches: its references, or the refusal of its base. */
@@ -134,25 +148,23 @@ export class Finder {
     });
   }
 
-  async #findBatch<T extends Named>(batch: readonly T[], finding: Finding<T>): Promise<void> {
-    const isInScope = ({ name }: Named): boolean => this.#isInScope(name);
-    const { dnAttribute } = this.#graph.capabilities;
-    if (!dnAttribute || (this.isBaseAccepted && batch.length <= FEW && batch.every(isInScope))) {
-      return this.read(batch.filter(isInScope), finding);
-    }
-    const first = await this.#searchNamed(dnAttribute, batch, this.#fields, finding);
+  async #findBatch<T extends Named>(dnAttribute: string, batch: readonly T[], finding: Finding<T>): Promise<void> {
+    if (this.isBaseAccepted && batch.length <= FEW && batch.every(this.#isItemInScope))
+      return this.read(batch, finding);
+    const plain: Naming = (names) => anyOfNames(dnAttribute, names);
+    const first = await this.#searchNamed(plain, batch, this.#fields, finding);
     // An entry also stays away if the client may not test its DN. One that comes without the filter has failed that.
-    let unexplained: readonly T[] = first.missing.filter(isInScope);
+    let unexplained: readonly T[] = first.missing.filter(this.#isItemInScope);
     if (finding.filter && first.isComplete && unexplained.length > FEW) {
       const fields = { ...this.#fields, attributes: NO_ATTRIBUTES };
-      unexplained = (await this.#searchNamed(dnAttribute, unexplained, fields, { onFound: () => undefined })).missing;
+      unexplained = (await this.#searchNamed(plain, unexplained, fields, { onFound: () => undefined })).missing;
     }
     await this.read(unexplained, finding);
   }
 
   /** Asks again for the others for as long as a size limit cuts the answer short. */
   async #searchNamed<T extends Named>(
-    dnAttribute: string,
+    naming: Naming,
     batch: readonly T[],
     fields: SearchFields,
     { filter, onFound }: Finding<T>,
@@ -160,8 +172,9 @@ export class Finder {
     const missing = new EntryMap<T>();
     for (const item of batch) missing.set(item.name, item);
     for (let asked: readonly T[] = batch; ; ) {
-      const dns = asked.map(({ name }) => name.bytes);
-      const isCut = await this.#search(fields, encodeAnyValue(dnAttribute, dns, filter), (entry) => {
+      const named = naming(asked.map(({ name }) => name));
+      const sent = filter ? element(FilterTag.and, [named, encodeFilter(filter)]) : named;
+      const isCut = await this.#search(fields, sent, (entry) => {
         const name = nameOfEntry(entry, this.#graph);
         const item = name && missing.get(name);
         if (!item) return;
@@ -186,6 +199,8 @@ export class Finder {
     return code !== ResultCode.success;
   }
 
+  readonly #isItemInScope = ({ name }: Named): boolean => this.#isInScope(name);
+
   #isInScope(name: EntryName): boolean {
     const { scope } = this.#fields;
     const areNumbered = name.dnId !== NO_DN_ID && this.#baseId !== NO_DN_ID;
@@ -199,4 +214,9 @@ export class Finder {
     const applies = key === this.#base ? DerefAliases.findingBaseObject : DerefAliases.inSearching;
     return (this.#fields.derefAliases ?? 0) & applies ? DerefAliases.findingBaseObject : DerefAliases.never;
   }
+}
+
+async function inBatches<T>(items: readonly T[], size: number, work: (batch: T[]) => Promise<void>): Promise<void> {
+  const starts = Array.from({ length: Math.ceil(items.length / size) }, (_, index) => index * size);
+  await mapBounded(starts, (start) => work(items.slice(start, start + size)), PIPELINED_SEARCHES);
 }

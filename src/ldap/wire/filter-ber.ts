@@ -112,8 +112,8 @@ export function encodeFilter(filter: Filter): Buffer {
   }
 }
 
-/** Encodes `(&(|(attribute=value)...)further)`. Listing a group sends thousands of values, so it builds no items. */
-export function encodeAnyValue(attribute: string, values: readonly Buffer[], further: Filter | undefined): Buffer {
+/** Encodes `(|(attribute=value)...)`. Listing a group sends thousands of values, so it builds no items. */
+export function encodeAnyValue(attribute: string, values: readonly Buffer[]): Buffer {
   const description = octetString(attribute);
   const itemLength = (value: Buffer): number => description.length + headerSize(value.length) + value.length;
   let length = 0;
@@ -125,7 +125,7 @@ export function encodeAnyValue(attribute: string, values: readonly Buffer[], fur
     at = copyBytes(description, 0, description.length, target, at);
     at = copyBytes(value, 0, value.length, target, writeHeader(target, at, Tag.octetString, value.length));
   }
-  return further ? element(FilterTag.and, [target, encodeFilter(further)]) : target;
+  return target;
 }
 
 /** Tells where in the buffer an attribute description lies, so that most need never become strings. */

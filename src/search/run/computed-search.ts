@@ -1,4 +1,4 @@
-import { EntrySet, NumberedName } from '../../access/entry-name.ts';
+import { type EntryName, EntrySet } from '../../access/entry-name.ts';
 import { isCutShort } from '../../access/finder.ts';
 import type { Filter } from '../../ldap/filter/filter.ts';
 import { junction, type RealTerm, realTerm } from '../../ldap/filter/formula.ts';
@@ -17,7 +17,7 @@ import { carriedControls, requireApplicable, requireAssertion } from './carried-
 import { Cursor } from './cursor.ts';
 import type { Cursors } from './cursors.ts';
 import { Execution, type ExecutionContext, SUCCESS } from './execution.ts';
-import type { Candidate, OnMatch } from './fetcher.ts';
+import { type Candidate, nameOfCandidate, type OnMatch } from './fetcher.ts';
 import { Output } from './output.ts';
 import { SortedSearch } from './sorted-search.ts';
 
@@ -130,22 +130,28 @@ export class ComputedSearch {
   /** Most paged searches fit in a page, so matches are sent as they come, and listed only if they do not fit. */
   async #beginPaging(): Promise<Cursor> {
     const { graph } = this.#parts.view;
-    const sent = new EntrySet();
+    const sent: EntryName[] = [];
     const emit: OnMatch = (entry, name) => {
       this.#emit(entry, name);
-      sent.add(name);
+      sent.push(name);
+    };
+    const cursorOf = (unsent: readonly Candidate[], result: LdapResult): Cursor => {
+      const cursor = new Cursor(graph, [...sent, ...unsent], result, []);
+      cursor.position = sent.length;
+      return cursor;
     };
     try {
       const { candidates, result } = await this.#execution.search(emit, false, this.#room);
-      if (!isCutShort(result.code)) return new Cursor(graph, candidates, result, []);
+      if (!isCutShort(result.code)) return cursorOf(candidates, result);
     } catch (error) {
       if (error !== PAGE_FULL) throw error;
     }
     const matches: Candidate[] = [];
     const { candidates, result } = await this.#listing(NO_ATTRIBUTES).search((_, name) => matches.push(name), true);
-    const isUnsent = (each: Candidate): boolean =>
-      !sent.get(typeof each === 'number' ? new NumberedName(graph.dnTable, each) : each);
-    return new Cursor(graph, matches.concat(candidates).filter(isUnsent), result, []);
+    const wasSent = new EntrySet();
+    for (const name of sent) wasSent.add(name);
+    const isUnsent = (each: Candidate): boolean => !wasSent.get(nameOfCandidate(each, graph.dnTable));
+    return cursorOf(matches.concat(candidates).filter(isUnsent), result);
   }
 
   #listing(attributes: readonly string[], term?: Filter): Execution {
@@ -164,9 +170,9 @@ export class ComputedSearch {
     for (let least = LEAST_CHUNK; cursor.position < cursor.length; least *= 2) {
       await this.#pace();
       const size = Math.min(fetcher.window, Math.max(least, this.#room + 1));
-      for (const match of await cursor.fetchAhead(size, this.#parts.view, fetcher)) {
-        if (match && this.#isAtSizeLimit) return { result: { code: ResultCode.sizeLimitExceeded }, controls };
+      for (const match of await cursor.fetchAhead(size, this.#parts.view.graph, fetcher)) {
         if (match && this.#room === 0) return { result: SUCCESS, controls, cookie: await this.#suspend(cursor) };
+        if (match && this.#isAtSizeLimit) return { result: { code: ResultCode.sizeLimitExceeded }, controls };
         if (match) this.#emit(match.entry, match.name);
         cursor.position++;
       }

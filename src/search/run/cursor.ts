@@ -1,4 +1,4 @@
-import { type EntryName, NumberedName, nameOfDn } from '../../access/entry-name.ts';
+import { type EntryName, EntrySet, NumberedName, nameOfDn } from '../../access/entry-name.ts';
 import { TimeSlices } from '../../async/time-slices.ts';
 import { forEachYielding } from '../../async/yielding.ts';
 import { type DnTable, NO_DN_ID } from '../../groups/graph/dn-table.ts';
@@ -6,7 +6,6 @@ import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { LdapResult } from '../../ldap/result.ts';
 import type { Control } from '../../ldap/wire/controls.ts';
 import type { Message } from '../../ldap/wire/message.ts';
-import type { MemberView } from '../values/member-view.ts';
 import type { Candidate, Fetcher } from './fetcher.ts';
 
 interface Match {
@@ -64,38 +63,31 @@ export class Cursor {
   }
 
   /** For each of the next `count` candidates, its entry if it matches. The position stays. */
-  async fetchAhead(count: number, { graph, graphs }: MemberView, fetcher: Fetcher): Promise<(Match | undefined)[]> {
-    const { entries } = graph.topology;
+  async fetchAhead(count: number, graph: GroupGraph, fetcher: Fetcher): Promise<(Match | undefined)[]> {
     const length = Math.min(count, this.length - this.position);
     const matches = Array.from({ length }, (): Match | undefined => undefined);
-    const fetch = async (offsets: readonly number[]): Promise<Located[]> => {
-      const located = await this.#locate(offsets, graph);
-      const absent: Located[] = [];
-      const onMatch = (entry: Message, name: EntryName, index: number): void => {
-        matches[(located[index] as Located).offset] = { entry, name };
-      };
-      const names = located.map(({ name }) => name);
-      await fetcher.fetchAll(names, { onMatch, onAbsent: (index) => absent.push(located[index] as Located) });
-      return absent;
-    };
-    const absent = await fetch([...matches.keys()]);
-    if (absent.length === 0 || !this.#uniqueIds) return matches;
-    // These may have been renamed since the last page, in a way that the feed has yet to report.
-    const stale = absent.filter(({ name }) => entries.has(name.dnId));
-    if (stale.length > 0) await graphs.refresh(stale.map(({ name }) => ({ dn: name.dn })));
-    await fetch(
-      absent
-        .filter(({ name, offset }) => this.#nameAt(this.position + offset, graph)?.dnId !== name.dnId)
-        .map(({ offset }) => offset),
+    const located = await this.#locate(length, graph);
+    let listed: EntrySet | undefined;
+    await fetcher.fetchAll(
+      located.map(({ name }) => name),
+      {
+        onMatch: (entry, name, index) => {
+          matches[(located[index] as Located).offset] = { entry, name };
+        },
+        isAccountedFor: (name) => {
+          listed ??= this.#allAsListed(graph);
+          return Boolean(listed.get(name));
+        },
+      },
     );
     return matches;
   }
 
   /** Finding a moved entry is a scan of the graph, so other clients are let in between. */
-  async #locate(offsets: readonly number[], graph: GroupGraph): Promise<Located[]> {
+  async #locate(count: number, graph: GroupGraph): Promise<Located[]> {
     const located: Located[] = [];
     const slices = new TimeSlices();
-    for (const offset of offsets) {
+    for (let offset = 0; offset < count; offset++) {
       const name = this.#nameAt(this.position + offset, graph);
       if (name) located.push({ name, offset });
       if (slices.isUp) await slices.next();
@@ -106,15 +98,28 @@ export class Cursor {
   /** The name that a candidate now has. Undefined if the entry is gone and another has taken its DN. */
   #nameAt(index: number, graph: GroupGraph): EntryName | undefined {
     const { dnTable, topology } = graph;
-    const candidate = this.#candidates[index] ?? NO_DN_ID;
-    const name =
-      typeof candidate === 'number' && dnTable === this.#table
-        ? new NumberedName(dnTable, candidate)
-        : nameOfDn(typeof candidate === 'number' ? this.#table.dnOf(candidate) : candidate, graph);
+    const name = this.#asListed(this.#candidates[index] ?? NO_DN_ID, graph);
     const id = this.#uniqueIds?.toString('hex', index * ID_BYTES, (index + 1) * ID_BYTES) ?? NO_ID;
     if (!name || id === NO_ID || topology.entries.idOf(name.dnId) === id) return name;
     const [moved] = topology.entries.withId(id);
     if (moved !== undefined) return new NumberedName(dnTable, moved);
     return topology.entries.has(name.dnId) ? undefined : name;
+  }
+
+  #asListed(candidate: number | string, graph: GroupGraph): EntryName | undefined {
+    if (typeof candidate === 'string') return nameOfDn(candidate, graph);
+    const { dnTable } = graph;
+    return dnTable === this.#table
+      ? new NumberedName(dnTable, candidate)
+      : nameOfDn(this.#table.dnOf(candidate), graph);
+  }
+
+  #allAsListed(graph: GroupGraph): EntrySet {
+    const all = new EntrySet();
+    for (const candidate of this.#candidates) {
+      const name = this.#asListed(candidate, graph);
+      if (name) all.add(name);
+    }
+    return all;
   }
 }

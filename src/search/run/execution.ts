@@ -1,6 +1,7 @@
 import { UNKNOWN } from '../../access/access.ts';
 import { type EntryName, EntrySet, NumberedName, nameOfEntry } from '../../access/entry-name.ts';
-import { anyReadableEntry, Finder, isCutShort, NAMES_PER_SEARCH } from '../../access/finder.ts';
+import { anyReadableEntry, Finder, isCutShort } from '../../access/finder.ts';
+import { NAMES_PER_SEARCH } from '../../access/name-filter.ts';
 import { yieldToEventLoop } from '../../async/yielding.ts';
 import type { DnId } from '../../groups/graph/dn-table.ts';
 import { type Channel, type OnResponse, probeEntry } from '../../ldap/channel.ts';
@@ -16,7 +17,7 @@ import type { Plan } from '../plan/plan.ts';
 import { filterOf, implies, type Residual, residualOf } from '../plan/residual.ts';
 import type { MemberView } from '../values/member-view.ts';
 import { type Candidate, Fetcher, type OnMatch } from './fetcher.ts';
-import { identify } from './meeting.ts';
+import { identify } from './unmet-entries.ts';
 import { urlSearchOf } from './url-searches.ts';
 
 export interface ExecutionContext {
@@ -64,6 +65,7 @@ export class Execution {
   readonly #fields: SearchFields;
   /** What the searches have returned, kept only where something may return it again. */
   #seen: EntrySet | undefined;
+  #allNamed: DnId[] | undefined;
   readonly #undecided: EntryName[] = [];
 
   constructor(context: ExecutionContext, fields: SearchFields) {
@@ -81,7 +83,11 @@ export class Execution {
       return this.#runBothAtOnce(onMatch, mayPage);
     }
     const { candidates, result } = await this.search(onMatch, mayPage);
-    await this.fetcher.fetchAll(candidates, { onMatch }, pace);
+    await this.fetcher.fetchAll(
+      candidates,
+      { onMatch, isAccountedFor: (name) => Boolean(this.#seen?.get(name)) },
+      pace,
+    );
     await this.finder.requireBase();
     return result;
   }
@@ -148,6 +154,8 @@ export class Execution {
     const search = tops.length > 0 ? urlSearchOf(tops, view.graph) : undefined;
     if (!search) return false;
     const { filter, cost } = search;
+    // Once the members are listed, an entry is tested by one bit and not by a walk through the graph.
+    await this.#named();
     const start = performance.now();
     const measure = async (): Promise<void> => {
       await probeEntry(channel, '', anyReadableEntry(view.graph.capabilities));
@@ -158,13 +166,14 @@ export class Execution {
     const limit = 2 * plan.size + NAMES_PER_SEARCH;
     // If the directory refuses this filter, the members are named. A refusal of the base then comes again.
     const [, done] = await Promise.all([cost.roundTrip ?? measure(), this.#request(sent, limit, [], onMatch)]);
-    cost.record(performance.now() - start, plan.size);
+    cost.record(start, plan.size);
     this.finder.isBaseAccepted ||= resultCodeOf(done) === ResultCode.success;
     return true;
   }
 
-  /** The plan's named entries, each once, but for those that a search has returned. */
-  async #unseenNamed(): Promise<DnId[]> {
+  /** The plan's named entries, each once. */
+  async #named(): Promise<DnId[]> {
+    if (this.#allNamed) return this.#allNamed;
     const { plan, view } = this.#context;
     const { dnTable } = view.graph;
     let found: DnId[] = [];
@@ -173,7 +182,14 @@ export class Execution {
       const more = bound.dnIds(plan.named.length <= MAX_KEPT_BOUNDS);
       found = index > 0 ? dnTable.distinct(found.concat(more)) : more;
     }
-    return found.filter((dnId) => {
+    this.#allNamed = found;
+    return found;
+  }
+
+  /** Those of the named entries that are in scope, and that no search has returned. */
+  async #unseenNamed(): Promise<DnId[]> {
+    const { dnTable } = this.#context.view.graph;
+    return (await this.#named()).filter((dnId) => {
       const name = new NumberedName(dnTable, dnId);
       return !this.#seen?.get(name) && this.finder.mayReach(name);
     });

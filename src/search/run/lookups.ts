@@ -1,27 +1,22 @@
-import { UNKNOWN } from '../../access/access.ts';
 import { type EntryName, nameOfEntry } from '../../access/entry-name.ts';
 import { anyReadableEntry, isCutShort } from '../../access/finder.ts';
 import type { Visibility } from '../../access/visibility.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
-import type { Vertex } from '../../groups/graph/vertex.ts';
-import { itemsOf } from '../../ldap/filter/filter.ts';
 import type { ClientOperation } from '../../ldap/operation.ts';
 import { type Control, ControlOid } from '../../ldap/wire/controls.ts';
 import { type Message, Op } from '../../ldap/wire/message.ts';
 import type { SearchRequest } from '../../ldap/wire/requests.ts';
 import { resultCodeOf } from '../../ldap/wire/responses.ts';
-import { SearchShape, type VariableItem } from '../../ldap/wire/search-shape.ts';
-import type { PlanKind, SearchObserver } from '../observer.ts';
-import { conditionOf } from '../plan/condition.ts';
-import type { Condition } from '../plan/literals.ts';
-import { LEAST_TRIAL, planOf, testsOnlyClasses } from '../plan/plan.ts';
-import { filterOf, type Residual } from '../plan/residual.ts';
+import { SearchShape } from '../../ldap/wire/search-shape.ts';
+import type { SearchObserver } from '../observer.ts';
+import { filterOf } from '../plan/residual.ts';
 import { Decorator } from '../values/decorator.ts';
 import { MemberView, type ViewContext } from '../values/member-view.ts';
-import { isTimestamp } from '../values/timestamps.ts';
 import type { Wanted } from '../values/wanted.ts';
 import { isMatch } from './execution.ts';
+import { type Check, lookupPlanOf } from './lookup-plan.ts';
 import { outputOfRelayed, relayWithValues } from './relayed-search.ts';
+import { meet } from './unmet-entries.ts';
 
 /** All that is the same for the searches of one shape. */
 interface Prepared {
@@ -32,17 +27,7 @@ interface Prepared {
   readonly wanted: Wanted;
   /** Undefined if the filter is all the directory's to answer. */
   readonly check: Check | undefined;
-}
-
-/** A test of a few entries for membership, such as a login check. */
-interface Check {
-  /** It holds for any client that may see these groups, at this version of the graph. */
-  readonly condition: Condition;
-  readonly groups: readonly Vertex[];
-  readonly version: number;
-  readonly sent: Residual;
-  readonly kind: PlanKind;
-  /** How many searches are to pass this by, after one that found too many entries. */
+  /** How many searches are to be planned anew, after one that found too much. */
   skips: number;
 }
 
@@ -51,6 +36,8 @@ const MAX_REQUEST_BYTES = 2048;
 /** Once there is no room, only one in so many new shapes is prepared, so that rare ones cost little. */
 const ADMITTED_ONE_IN = 64;
 const SKIPS_AFTER_OVERFLOW = 256;
+/** In bytes, of one search's responses. */
+const MAX_HELD = 4 * 1024 * 1024;
 
 type PlanAnew = (operation: ClientOperation, graph: GroupGraph) => Promise<void>;
 
@@ -82,9 +69,11 @@ export class Lookups {
     const viewer = prepared && this.#context.visibility.knownViewerOf(operation, graph);
     if (!viewer) return undefined;
     const { request, controls, wanted, check } = prepared;
-    if (check && (check.skips-- > 0 || check.groups.some((each) => viewer.accessToGroup(each) !== 'yes'))) {
+    if (prepared.skips > 0) {
+      prepared.skips--;
       return undefined;
     }
+    if (check?.groups.some((each) => viewer.accessToGroup(each) !== 'yes')) return undefined;
     const view = new MemberView(graph, viewer, this.#context);
     const decorator = new Decorator(view, request, controls, wanted);
     if (!check) return relayWithValues(operation, view, decorator, false);
@@ -97,25 +86,16 @@ export class Lookups {
     const { controls, wanted } = decorator;
     if (message.end - message.start > MAX_REQUEST_BYTES || decorator.request !== request) return;
     if (message.controls.some(({ oid }) => oid !== ControlOid.manageDsaIt)) return;
-    const terms = termsOf(request, view);
-    if (!terms || (terms.groups.length > 0 && terms.variables.length === 0 && request.scope !== 'base')) return;
     const all = this.#prepared.get(graph) ?? [];
     this.#prepared.set(graph, all);
     if (all.some(({ shape }) => shape.matches(message))) return;
     if (all.length === MAX_SHAPES && ++this.#refused % ADMITTED_ONE_IN !== 0) return;
-
-    const { groups, variables } = terms;
-    // It is made anew, because a search that lists a group keeps the members in its condition.
-    const condition = groups.length > 0 ? conditionOf(request.filter, view) : undefined;
-    if (condition === UNKNOWN || condition === false) return;
-    let check: Check | undefined;
-    if (condition !== undefined) {
-      const { relaxed, kind } = planOf(condition, request.scope === 'base');
-      check = { condition, groups, version: graph.version, sent: relaxed, kind, skips: 0 };
-    }
+    const lookup = lookupPlanOf(request, view);
+    if (!lookup) return;
+    const { variables, check } = lookup;
     const filter = check && (filterOf(check.sent) ?? anyReadableEntry(graph.capabilities));
-    const shape = new SearchShape(message, variables, filter && { ...request, filter, sizeLimit: LEAST_TRIAL });
-    all[Math.min(all.length, MAX_SHAPES - 1)] = { shape, request, controls, wanted, check };
+    const shape = new SearchShape(message, variables, filter && { ...request, filter, sizeLimit: check.mostEntries });
+    all[Math.min(all.length, MAX_SHAPES - 1)] = { shape, request, controls, wanted, check, skips: 0 };
   }
 
   #find(message: Message, graph: GroupGraph): Prepared | undefined {
@@ -133,17 +113,20 @@ export class Lookups {
   /** The few responses are held until the last, so that nothing has been sent if one of them cannot be decided. */
   async #runCheck(
     operation: ClientOperation,
-    { shape, request, controls }: Prepared,
+    prepared: Prepared,
     check: Check,
     view: MemberView,
     decorator: Decorator,
   ): Promise<void> {
+    const { shape, request, controls } = prepared;
     const responses: Message[] = [];
+    let size = 0;
     const done = await operation.request(shape.fill(operation.message), controls, (response) => {
-      if (responses.length <= 2 * LEAST_TRIAL) responses.push(response);
+      size += response.end - response.start;
+      if (size <= MAX_HELD) responses.push(response);
     });
-    if (isCutShort(resultCodeOf(done)) || responses.length > 2 * LEAST_TRIAL) {
-      check.skips = SKIPS_AFTER_OVERFLOW;
+    if (isCutShort(resultCodeOf(done)) || size > MAX_HELD) {
+      prepared.skips = SKIPS_AFTER_OVERFLOW;
       return this.#planAnew(operation, view.graph);
     }
     const matches: { entry: Message; name: EntryName }[] = [];
@@ -151,7 +134,11 @@ export class Lookups {
       if (entry.tag !== Op.searchResultEntry) continue;
       const name = nameOfEntry(entry, view.graph);
       const outcome = name && isMatch(view, check.condition, check.sent, name);
-      if (!name || outcome === undefined) return this.#planAnew(operation, view.graph);
+      if (!name || outcome === undefined) {
+        // A group that is new to the graph may change the plan itself.
+        if (name) await meet(view, [name]);
+        return this.#planAnew(operation, view.graph);
+      }
       if (outcome) matches.push({ entry, name });
     }
     const isOverLimit = request.sizeLimit > 0 && matches.length > request.sizeLimit;
@@ -165,25 +152,4 @@ export class Lookups {
     if (flushing) await flushing;
     operation.pass(done);
   }
-}
-
-/** Undefined if the meaning of some term depends on more than which groups the client may see. */
-function termsOf(
-  { filter }: SearchRequest,
-  { graph, viewer }: MemberView,
-): { groups: Vertex[]; variables: VariableItem[] } | undefined {
-  const { model, schema } = graph;
-  const groups: Vertex[] = [];
-  const variables: VariableItem[] = [];
-  for (const item of itemsOf(filter)) {
-    const { attribute } = item;
-    if (attribute === undefined || model.memberAttributeOf(attribute) || isTimestamp(attribute, schema)) return;
-    const assertion = model.memberOf.assertionOf(item);
-    if (assertion) {
-      const vertex = assertion.type === 'group' ? graph.vertexAt(assertion.key) : undefined;
-      if (!vertex || viewer.accessToGroup(vertex) !== 'yes') return;
-      groups.push(vertex);
-    } else if (item.type === 'equalityMatch' && !testsOnlyClasses(item)) variables.push(item);
-  }
-  return { groups, variables };
 }

@@ -7,7 +7,7 @@ import type { ClientOperation } from '../../ldap/operation.ts';
 import type { Message } from '../../ldap/wire/message.ts';
 import type { Decorated, Decorator } from '../values/decorator.ts';
 import type { MemberView } from '../values/member-view.ts';
-import { identify, meet } from './meeting.ts';
+import { identify, meet } from './unmet-entries.ts';
 
 interface Waiting {
   name: EntryName;

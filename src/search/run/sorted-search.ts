@@ -1,4 +1,4 @@
-import { EntrySet, NumberedName } from '../../access/entry-name.ts';
+import { EntrySet } from '../../access/entry-name.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
 import { type Filter, not, or, present } from '../../ldap/filter/filter.ts';
 import { type LdapResult, ResultCode } from '../../ldap/result.ts';
@@ -8,7 +8,7 @@ import { decodeEntry, decodeResult } from '../../ldap/wire/responses.ts';
 import { type ListView, ListViewCode, listViewResponse } from '../../ldap/wire/virtual-list-view.ts';
 import { Cursor } from './cursor.ts';
 import type { Execution } from './execution.ts';
-import type { Candidate } from './fetcher.ts';
+import { type Candidate, nameOfCandidate } from './fetcher.ts';
 import { Sorter } from './sorting.ts';
 
 /** The client's search with other attributes, and perhaps a further term. Its entries are not for the client. */
@@ -48,14 +48,16 @@ export class SortedSearch {
       new Cursor(this.#graph, window, result, [...sorted.controls, listViewResponse(position, matches.length, code)]);
     // A position in a list that was cut short would be that of another entry.
     if (sorted.result.code !== ResultCode.success) return ending([], sorted.result, 0, sorted.result.code);
-    const index =
+    const found =
       'value' in target
         ? (sorted.sorter?.indexOfFirstFrom(target.value) ?? (await this.#indexOfFirstFrom(target.value, matches)))
         : indexAt(target.offset, target.count, matches.length);
-    if (index === undefined || before < 0 || after < 0) {
+    if (found === undefined || before < 0 || after < 0) {
       return ending([], { code: ListViewCode.virtualListViewError }, 0, ListViewCode.offsetRangeError);
     }
-    const window = matches.slice(Math.max(0, index - before), index + after + 1);
+    // For a value past the last entry, 389 DS takes that entry as the target. OpenLDAP takes the place after it, but shows it.
+    const index = this.#graph.capabilities.product === '389ds' ? Math.min(found, matches.length - 1) : found;
+    const window = matches.slice(Math.max(0, Math.min(index - before, matches.length - 1)), index + after + 1);
     return ending(window, sorted.result, matches.length > 0 ? index + 1 : 0, ResultCode.success);
   }
 
@@ -89,9 +91,7 @@ export class SortedSearch {
     const found = new EntrySet();
     await this.#listing(NO_ATTRIBUTES, atOrPast(key, value)).run((_, name) => found.add(name), undefined, true);
     const { dnTable } = this.#graph;
-    const index = matches.findIndex((each) =>
-      found.get(typeof each === 'number' ? new NumberedName(dnTable, each) : each),
-    );
+    const index = matches.findIndex((each) => found.get(nameOfCandidate(each, dnTable)));
     return index < 0 ? matches.length : index;
   }
 }

@@ -18,20 +18,26 @@ export class SearchCost {
   /** Undefined if the next search is to measure it. */
   roundTrip: number | undefined;
   #slowInARow = 0;
+  #lastSlowEnd = 0;
   #avoidedUntil = 0;
 
   get isAvoided(): boolean {
     return performance.now() < this.#avoidedUntil;
   }
 
-  record(elapsed: number, members: number): void {
-    const beyond = elapsed - (this.roundTrip ?? 0);
+  /** Of a search that has just ended. `start` is by `performance.now()`. */
+  record(start: number, members: number): void {
+    const now = performance.now();
+    const beyond = now - start - (this.roundTrip ?? 0);
     if (beyond <= ALLOWANCE.fixed + members * ALLOWANCE.perMember) {
       this.#slowInARow = 0;
       return;
     }
+    // One stall slows all the searches that are under way, so they count once.
+    if (start < this.#lastSlowEnd) return;
+    this.#lastSlowEnd = now;
     this.roundTrip = undefined;
-    if (++this.#slowInARow >= 2) this.#avoidedUntil = performance.now() + beyond * AVOIDED_FOR;
+    if (++this.#slowInARow >= 2) this.#avoidedUntil = now + beyond * AVOIDED_FOR;
   }
 }
 

@@ -135,11 +135,11 @@ test.each([
   ['entryCSN', []],
 ])('sorting by %s gives the order that the directory gives', async (keys, paging) => {
   const { url } = await site.proxy();
-  const sorted = async (at: string, filter: string) =>
-    dnsIn(await mustSucceed(ldapsearch(at, ['-b', PEOPLE, '-E', `!sss=${keys}`, ...paging, filter, 'uid'])));
+  const sorted = async (at: string, filter: string, ...more: string[]) =>
+    dnsIn(await mustSucceed(ldapsearch(at, ['-b', PEOPLE, '-E', `!sss=${keys}`, ...more, filter, 'uid'])));
   const expected = await sorted(site.slapd.url, '(title=chef)');
   expect(expected).toHaveLength(600);
-  expect(await sorted(url, CHEFS)).toEqual(expected);
+  expect(await sorted(url, CHEFS, ...paging)).toEqual(expected);
 });
 
 test('a control that cannot be honoured gets 12 if it is critical', async () => {
