@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { format, median } from '../numbers.ts';
 import { chartOf } from './chart.ts';
 import { DIRECT, OTHER_BUILD, type Row, type Run, TABLES, type Table } from './row.ts';
-import { figure, markdownOf, numberOf } from './table.ts';
+import { figure, markdownOf, numberOf, verdictOf } from './table.ts';
 
 const PAGE = new URL('../../docs/performance.md', import.meta.url);
 const CHART = new URL('../../docs/performance.svg', import.meta.url);
@@ -35,6 +35,14 @@ function peersOf(series: Series, isPublished: boolean) {
   return [...names].filter((name) => !(isPublished && name === OTHER_BUILD));
 }
 
+/** The required target, and how the median stands to it. */
+function requiredOf(series: Series) {
+  const musts = series.flatMap(({ must }) => must ?? []);
+  if (musts.length === 0) return '';
+  const row = { ...series[0], value: median(series.map(({ value }) => value)), must: median(musts) };
+  return `${figure(row.must, row.unit)}: ${verdictOf(row)}`;
+}
+
 /** Columns that no row fills are left out. */
 function tableOf(all: Series[], isPublished: boolean) {
   const hasOneSize = new Set(all.map(([{ people }]) => people)).size === 1;
@@ -49,6 +57,7 @@ function tableOf(all: Series[], isPublished: boolean) {
         series.map(({ value }) => value),
         series[0].unit,
       ),
+    Required: (series) => (isPublished ? '' : requiredOf(series)),
     'A second': (series) => {
       const rates = series.flatMap(({ rate }) => rate?.value ?? []);
       return rates.length > 0 ? `${format(Number(median(rates).toPrecision(2)))} ${series[0].rate?.of}` : '';
@@ -70,10 +79,10 @@ function publish(all: Series[], tables: Table[], caption: string) {
   const fill = (name: string, text: string) => {
     const between = new RegExp(`(<!-- ${name} -->\\n)[^]*?(<!-- end -->)`);
     if (!between.test(page)) throw new Error(`docs/performance.md has no place marked <!-- ${name} -->`);
-    page = page.replace(between, (_, start, end) => `${start}${text}\n${end}`);
+    page = page.replace(between, (_, start, end) => `${start}\n${text}\n\n${end}`);
   };
   fill('machine', caption);
-  for (const table of tables) fill(table, tableOf(inTable(all, table), true));
+  for (const table of tables.filter((each) => each !== 'extras')) fill(table, tableOf(inTable(all, table), true));
   writeFileSync(PAGE, page);
   const bars = inTable(all, 'throughput').map((series) => {
     const peers = peersOf(series, true).map((name) => [name, median(peerValues(series, name))]);
