@@ -44,6 +44,20 @@ test('a uid that several entries have goes with the last of them', async () => {
   expect(await site.stored(WHEEL, 'memberUid')).toEqual(['bob']);
 });
 
+test('a uid that is used again outside, before the clean-up, has only the groups that it was given', async () => {
+  const other = group('other');
+  const posix = ldif(other, { objectClass: ['groupOfMembers', 'posixGroup'], gidNumber: '2' });
+  const { site, client, proxy } = await start(account(person('ann'), 'ann') + wheel('ann') + posix, {
+    ...UIDS,
+    ...DEFERRED,
+  });
+  await client.del(person('ann'));
+  await site.direct.add(person('new'), { ...PERSON, uid: 'ann' });
+  await site.direct.modify(other, change('add', 'memberUid', 'ann'));
+  await proxy.close();
+  expect([await site.stored(WHEEL, 'memberUid'), await site.stored(other, 'memberUid')]).toEqual([[], ['ann']]);
+});
+
 test('a change of uid is finished after a crash', async () => {
   const site = await Site.withSlapd(account(person('ann'), 'ann') + wheel('ann'));
   const { client, proxy } = await site.spawnProxy(UIDS);

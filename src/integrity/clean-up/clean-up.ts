@@ -4,7 +4,7 @@ import type { Entry } from '../../ldap/entry.ts';
 import type { SearchRequest } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
 import type { IntegrityContext } from '../context.ts';
-import type { Rules } from '../rules.ts';
+import { MEMBER_UID, type Rules } from '../rules.ts';
 import { type KnownReferrer, writtenLater } from './known-referrers.ts';
 import { type CleanUp, hooksFor, redirectFor } from './redirects.ts';
 import { EditRefused, type EditRule, logEdits, ReferenceEditor } from './reference-editor.ts';
@@ -48,7 +48,11 @@ export async function removeFromKnown(
   if (!rules.runs('postoperationdelete')) return;
   const remove = (each: KnownReferrer): Promise<void> =>
     editor.tryToRemove(each.dn, each.type, dn).catch(() => undefined);
-  await mapBounded(referrers, remove, PARALLEL_MODIFIES);
+  await mapBounded(
+    referrers.filter(({ type }) => type !== MEMBER_UID),
+    remove,
+    PARALLEL_MODIFIES,
+  );
   void editor.updateGraph();
 }
 

@@ -10,8 +10,9 @@ import type { EditRule } from './reference-editor.ts';
 
 /** For each attribute and base. The IDs go into the journal. */
 const MAX_REFERRERS = 500;
+const MAX_UIDS = 10;
 
-/** An entry that held a DN just before the delete or rename of that DN. */
+/** An entry that referred to another just before that one was deleted or renamed. */
 export interface KnownReferrer {
   readonly dn: string;
   readonly id: string;
@@ -26,14 +27,15 @@ export async function findReferrers(
   service: ServiceClient,
   rules: Rules,
   dn: string,
+  uids: readonly string[],
 ): Promise<KnownReferrer[] | undefined> {
   const { uniqueId, maintainsLinks } = rules.capabilities;
-  if (!uniqueId || maintainsLinks) return undefined;
+  if (!uniqueId || maintainsLinks || uids.length > MAX_UIDS) return undefined;
   const questions = [...rules.maintained]
-    .filter((type) => type !== MEMBER_UID)
-    .flatMap((type) => rules.bases.map((base) => ({ type, baseObject: base.dn })));
-  const answers = await mapBounded(questions, async ({ type, baseObject }) => {
-    const search = { baseObject, filter: equality(type, dn), attributes: [uniqueId.attribute] };
+    .flatMap((type) => (type === MEMBER_UID ? uids : [dn]).map((value) => ({ type, value })))
+    .flatMap((term) => rules.bases.map((base) => ({ ...term, baseObject: base.dn })));
+  const answers = await mapBounded(questions, async ({ type, value, baseObject }) => {
+    const search = { baseObject, filter: equality(type, value), attributes: [uniqueId.attribute] };
     const request = { ...search, scope: 'sub', sizeLimit: MAX_REFERRERS } as const;
     const { entries, result } = await searchEntries(service, request, service.searchControls);
     if (result.code !== ResultCode.success && result.code !== ResultCode.noSuchObject) return [undefined];
@@ -46,16 +48,15 @@ export async function findReferrers(
   return referrers.every((each) => each !== undefined) ? referrers : undefined;
 }
 
-/** Where another entry has taken the DN, a value in an entry that did not hold it before was written for that one. */
-export function writtenLater(rules: Rules, { from, earlierReferrers }: CleanUp): EditRule['spares'] {
-  if (!earlierReferrers) return undefined;
+/** Where another entry has taken a DN or uid, a value in an entry that did not hold it before was written for that one. */
+export function writtenLater(rules: Rules, { reuse }: CleanUp): EditRule['spares'] {
+  if (!reuse) return undefined;
   const { schema, capabilities } = rules;
-  const fromKey = schema.dnKey(from);
   return (entry, { attribute, value }) => {
     const type = schema.canonicalName(attribute.type);
     const id = capabilities.uniqueId?.of(entry);
-    if (!rules.maintained.has(type) || id === undefined || earlierReferrers.includes(id)) return false;
+    if (!rules.maintained.has(type) || id === undefined || reuse.earlierReferrers.includes(id)) return false;
     const { key, suffix } = nameIn(rules, type, value.toString());
-    return key === fromKey && suffix === '';
+    return key !== undefined && reuse.names.includes(key) && suffix === '';
   };
 }

@@ -4,7 +4,7 @@ import type { ServiceClient } from '../../upstream/service-client.ts';
 import type { Intent, UidChange } from '../journal/journal-format.ts';
 import { type FoundEntry, findAt, findById, hasSubordinates } from '../lookups.ts';
 import type { Rules } from '../rules.ts';
-import { uidsHeld, uidsOf } from '../uids.ts';
+import { uidKey, uidsHeld, uidsOf } from '../uids.ts';
 import type { CleanUp } from './redirects.ts';
 import type { Task } from './task.ts';
 
@@ -13,6 +13,14 @@ interface Place {
   readonly dn: string | undefined;
   readonly isHidden?: boolean;
 }
+
+interface UidsNow {
+  readonly uids: UidChange | undefined;
+  /** Those of its freed uids that a newcomer has taken. */
+  readonly reused: readonly string[];
+}
+
+const NO_UIDS: UidsNow = { uids: undefined, reused: [] };
 
 /** Asks the directory what became of the task's entry, and says what to clean up. Undefined if it shows no change. */
 export async function cleanUpsFor(service: ServiceClient, rules: Rules, task: Task): Promise<CleanUp[] | undefined> {
@@ -36,11 +44,11 @@ export async function cleanUpsFor(service: ServiceClient, rules: Rules, task: Ta
   const isOwnWrite = intent.origin === 'request' && (isConfirmed || !isElsewhere);
   // Where the server keeps links, a value that names a live entry can only mean that entry.
   const onlyDangling = !isOwnWrite || rules.capabilities.maintainsLinks;
-  const uids =
-    intent.uids && (isOwnWrite || to === undefined) ? await uidsNow(service, rules, intent.uids, to) : undefined;
-  const isReused = id !== undefined && here?.id !== undefined && here.id !== id;
-  const earlierReferrers = isReused ? intent.referrers : undefined;
-  const cleanUps: CleanUp[] = [{ id, from, to, subtree, uids, onlyDangling, isHidden, earlierReferrers }];
+  const { uids, reused } = isOwnWrite || to === undefined ? await uidsNow(service, rules, intent, to) : NO_UIDS;
+  const isDnReused = id !== undefined && here?.id !== undefined && here.id !== id;
+  const names = [...(isDnReused ? [task.from] : []), ...reused.map(uidKey)];
+  const reuse = intent.referrers && names.length > 0 ? { names, earlierReferrers: intent.referrers } : undefined;
+  const cleanUps: CleanUp[] = [{ id, from, to, subtree, uids, onlyDangling, isHidden, reuse }];
   // An earlier attempt may have rewritten some references to the DN that the entry has since left.
   if (isConfirmed && isElsewhere && newDn) cleanUps.push({ id, from: newDn, to, subtree, onlyDangling: true });
   return cleanUps;
@@ -100,18 +108,23 @@ async function hasLostUids(service: ServiceClient, rules: Rules, { dn, uids, new
   return [...uids.freed, ...uids.shared].some((uid) => !held.includes(uid));
 }
 
-/** Entries may have taken or given up these uids without the proxy, since the intent was written. */
+/** Entries may have taken or given up the uids without the proxy, since the intent was written. */
 async function uidsNow(
   service: ServiceClient,
   rules: Rules,
-  uids: UidChange,
+  { uids, referrers }: Intent,
   dn: string | undefined,
-): Promise<UidChange> {
+): Promise<UidsNow> {
+  if (!uids) return NO_UIDS;
   const lost = [...uids.freed, ...uids.shared];
-  const held = await uidsHeld(service, rules, lost);
-  return {
-    freed: lost.filter((uid) => !held.has(uid)),
-    shared: lost.filter((uid) => held.has(uid)),
-    to: dn === undefined ? undefined : uids.to,
-  };
+  const own = dn === undefined ? undefined : rules.schema.dnKey(dn);
+  const [byOthers, byItself] = await Promise.all([
+    uidsHeld(service, rules, lost, (holder) => holder !== own),
+    own === undefined ? undefined : uidsHeld(service, rules, lost, (holder) => holder === own),
+  ]);
+  // Only the known referrers can tell the old entry's values from those of a newcomer.
+  const reused = referrers ? uids.freed.filter((uid) => byOthers.has(uid)) : [];
+  const isShared = (uid: string): boolean => byItself?.has(uid) || (byOthers.has(uid) && !reused.includes(uid));
+  const to = dn === undefined ? undefined : uids.to;
+  return { uids: { freed: lost.filter((uid) => !isShared(uid)), shared: lost.filter(isShared), to }, reused };
 }

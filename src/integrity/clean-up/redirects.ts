@@ -16,8 +16,8 @@ export interface CleanUp extends Departure {
   readonly onlyDangling?: boolean;
   /** The service account cannot see the entry at its new DN. */
   readonly isHidden?: boolean;
-  /** Set if another entry has taken the old DN: the unique IDs of the entries that held that DN before it did. */
-  readonly earlierReferrers?: readonly string[] | undefined;
+  /** The old DN and uids that other entries have taken since, and the unique IDs of those that held them before. */
+  readonly reuse?: { readonly names: readonly DnKey[]; readonly earlierReferrers: readonly string[] } | undefined;
 }
 
 /** Whether `plugin-type` asks for clean-up of the references to the entry itself, and to those beneath it. */

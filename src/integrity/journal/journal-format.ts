@@ -37,7 +37,7 @@ export interface Intent {
   readonly server?: string | undefined;
   /** That server's `contextCSN` values before the write, which tell whether another server has caught up. */
   readonly position?: readonly string[] | undefined;
-  /** The unique IDs of the entries that held the DN before the write. Absent if they are not known. */
+  /** The unique IDs of the entries that held the DN or a freed uid before the write. Absent if they are not known. */
   readonly referrers?: readonly string[] | undefined;
 }
 
