@@ -1,6 +1,7 @@
 import type { Visibility } from '../access/visibility.ts';
 import type { Integrity } from '../integrity/integrity.ts';
 import type { MaintainedWrite } from '../integrity/steps/maintained-write.ts';
+import { outcomeOf } from '../integrity/steps/steps.ts';
 import type { Channel } from '../ldap/channel.ts';
 import type { ClientOperation, Handler } from '../ldap/operation.ts';
 import { LdapError, ResultCode } from '../ldap/result.ts';
@@ -16,7 +17,7 @@ import {
 import { decodeResult, resultCodeOf } from '../ldap/wire/responses.ts';
 import { type CheckedWrite, GroupChecks, type GroupChecksContext, type Writer } from './checks/group-checks.ts';
 import { forward, type IncomingWrite } from './forward.ts';
-import { discreetRefusal } from './refusal.ts';
+import { ConfidentialRefusal, discreetRefusal } from './refusal.ts';
 import { Transactions, transactionsRefused } from './transactions.ts';
 
 export interface WritesContext extends GroupChecksContext {
@@ -115,7 +116,18 @@ export class Writes {
 
     // Answer.
     const response = await forwarded.answer;
+    if (references?.dependsOnReferrers && outcomeOf(response) === 'refused') await this.#refuseIfWithoutRights(write);
     return references?.responseFor(response) ?? response;
+  }
+
+  /**
+   * The proxy refuses the delete of an entry that others refer to, and the directory that of any other. To a client
+   * without rights the two must read alike, whatever controls it sends, or it would learn which entry is which.
+   */
+  async #refuseIfWithoutRights(write: Write): Promise<void> {
+    const withRights = new ConfidentialRefusal('the directory refused the write');
+    const refusal = await this.#refusalOf(write, withRights);
+    if (refusal !== withRights) throw refusal;
   }
 
   /** Every refusal comes through here, so that none tells its reason to a client that could not have made the write. */

@@ -36,6 +36,10 @@ export class DepartureSteps implements Steps {
     this.#write = write;
   }
 
+  get dependsOnReferrers(): boolean {
+    return this.#departure !== undefined && mayMeetObstacle(this.#write.rules, this.#departure);
+  }
+
   async claim(): Promise<Claim> {
     const { request, rules, client, controls } = this.#write;
     const { schema } = rules;
@@ -51,6 +55,7 @@ export class DepartureSteps implements Steps {
     // A client that may not even read the entry must not set off a search of its subtree.
     if (isTreeDelete && rules.maintainsUids) await client.require(from, rules);
     const uids = await this.#uidChange(this.#departure);
+    this.#departure = { ...this.#departure, uids };
     this.#moves = [fromKey, ...(toKey ? [toKey] : []), ...uidKeysOf(uids), ...uidKeysGivenBy(rules, request)];
     return { moves: this.#moves, uses: [] };
   }
@@ -147,7 +152,7 @@ export class DepartureSteps implements Steps {
       departure.subtree && hasSubordinates(service, from),
       this.#uidChange(departure),
       context.upstream.options.url.length > 1 ? replicationPosition(service, rules, fromKey) : undefined,
-      toKey === fromKey ? undefined : findReferrers(service, rules, from),
+      toKey === fromKey ? undefined : findReferrers(service, rules, from, departure.uids?.freed ?? []),
       isKnown && lock.waitForClient(this.#refuseIfInTheWay(service, departure)),
     ]);
     if (request.type === 'modify' && !uids) return undefined;

@@ -1,8 +1,8 @@
 import { deferred } from '../../async/deferred.ts';
-import { type LdapResult, ResultCode } from '../../ldap/result.ts';
+import { ResultCode } from '../../ldap/result.ts';
 import { encodeMessage, Message } from '../../ldap/wire/message.ts';
 import { newDnOf, type WriteRequest } from '../../ldap/wire/requests.ts';
-import { encodeResult, resultCodeOf } from '../../ldap/wire/responses.ts';
+import { encodeResult } from '../../ldap/wire/responses.ts';
 import { DnLock, type DnLocks } from '../dn-locks.ts';
 import { takesUidsAway } from '../uids.ts';
 import { DepartureSteps } from './departure-steps.ts';
@@ -71,17 +71,16 @@ export class MaintainedWrite {
     this.#isCleanedUp = (await cleaning).every(Boolean);
   }
 
+  /** Whether references to the entry could have made the proxy refuse this write. */
+  get dependsOnReferrers(): boolean {
+    return this.#steps.some((steps) => steps.dependsOnReferrers);
+  }
+
   /** The directory's response, as the client should get it. */
   responseFor(response: Message): Message {
-    if (!this.#isCleanedUp)
-      return withResult(response, { code: ResultCode.success, diagnosticMessage: NOT_CLEANED_UP });
-    const { request, rules } = this.#write;
-    const code = resultCodeOf(response);
-    // The proxy answers for an entry that others refer to, and can copy only OpenLDAP's wording. Different words for
-    // the other entries would tell a client without rights which is which.
-    const isTelling =
-      request.type === 'delete' && rules.options.onDelete === 'refuse' && rules.capabilities.product !== 'openldap';
-    return isTelling && code === ResultCode.insufficientAccessRights ? withResult(response, { code }) : response;
+    if (this.#isCleanedUp) return response;
+    const result = encodeResult(response.tag, { code: ResultCode.success, diagnosticMessage: NOT_CLEANED_UP });
+    return new Message(encodeMessage(response.id, result, response.controls));
   }
 
   /** Must be called however the write ends. */
@@ -95,8 +94,4 @@ export class MaintainedWrite {
     if (request.type === 'delete' || request.type === 'modify' || !rules.schema.dnKey(request.dn)) return;
     await unreplicated.note(request.type === 'add' ? request.dn : newDnOf(request), client, this.#lock);
   }
-}
-
-function withResult(response: Message, result: LdapResult): Message {
-  return new Message(encodeMessage(response.id, encodeResult(response.tag, result), response.controls));
 }

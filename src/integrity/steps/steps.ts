@@ -38,6 +38,7 @@ export function outcomeOf(response: Message | undefined): Outcome {
 
 /** What one side of referential integrity does at each step of a write. Those before forwarding throw to refuse it. */
 export interface Steps {
+  readonly dependsOnReferrers?: boolean;
   claim(): Promise<Claim>;
   check(lock: DnLock): Promise<void>;
   journal?(): Promise<void>;

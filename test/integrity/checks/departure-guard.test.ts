@@ -101,7 +101,12 @@ test('on-delete: refuse tells one who may not delete nothing about hidden groups
   for (const as of [undefined, clerk]) {
     const unlisted = await ldapdelete(proxy.url, [CAT], { as });
     expect(unlisted.code).toBe(as ? 50 : 8);
-    expect(await ldapdelete(proxy.url, [ANN], { as })).toEqual(unlisted);
+    for (const control of [[], ['-e', '!1.2.3.4'], ['-e', '!assert=(sn=other)'], ['-e', '!noop']]) {
+      for (const dn of [ANN, CAT]) expect(await ldapdelete(proxy.url, [...control, dn], { as })).toEqual(unlisted);
+    }
   }
+  expect(await ldapdelete(proxy.url, ['-e', '!1.2.3.4', CAT], { as: site.directory.admin })).toMatchObject({
+    code: 12,
+  });
   expect(await site.stored(STAFF)).toEqual([ANN, BOB]);
 });
