@@ -74,8 +74,11 @@ export class ReferenceSteps implements Steps {
     const rewritten = deleted.flatMap((name) => pending.covering([name]).filter((task) => !isOldName(task, name)));
     this.#racing = pending.covering(deleted);
     this.#storesRacingName = tasks.some((task) => this.#racing.includes(task));
+    // A client that makes the rewrite itself must find the list as it read it.
+    const mustGoFirst = (task: Task): boolean =>
+      !task.isConfirmed || !this.#racing.includes(task) || keysOf(fresh).some((name) => isOldName(task, name));
     // Clean-up that is stuck does these values no harm, since nobody can take the DNs that it concerns.
-    await pending.tryToFinish([...new Set([...pending.covering(keysOf(fresh)), ...rewritten])]);
+    await pending.tryToFinish([...new Set([...pending.covering(keysOf(fresh)).filter(mustGoFirst), ...rewritten])]);
 
     const isChecked = (each: Reference): boolean => isChecking && rules.maintained.has(each.type);
     const isTarget = (each: Reference): boolean => each.type === TARGET_GROUP && !!key && covers(rules.groupBases, key);

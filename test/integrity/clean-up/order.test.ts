@@ -105,7 +105,9 @@ describe('a member can be removed by the DN that was read', () => {
     const { site, client } = await start(COMPANY, DEFERRED);
     await client.modifyDN(ANN, 'cn=anne');
     await client.modify(STAFF, [change('delete', 'member', ANN), change('add', 'member', person('anne'))]);
-    expect(await site.stored(STAFF)).toEqual([person('anne'), BOB]);
+    await client.modifyDN(BOB, 'cn=rob');
+    await client.modify(STAFF, [change('add', 'member', person('rob')), change('delete', 'member', BOB)]);
+    expect(await site.stored(STAFF)).toEqual([person('anne'), person('rob')]);
   });
 });
 
