@@ -28,6 +28,8 @@ export interface Outcome {
 
 /** A later delete could hide a wrong reference, so the directory is compared now and then, not only at the end. */
 const FAULTS_BETWEEN_COMPARISONS = 4;
+/** Rounds of undisturbed writes, which leave background clean-up pending for the next fault to meet. */
+const ROUNDS_BETWEEN_FAULTS = 2;
 const PATIENCE = { timeout: 45_000, interval: 50 };
 
 const valuesIn = (entry, name) => [entry[name] ?? []].flat().map((value) => String(value).toLowerCase());
@@ -85,11 +87,7 @@ class Simulation {
       await FAULTS[fault](this);
       this.#outcome.faults.push(fault);
       for (const link of this.site.links) link.clear();
-      // Half the time the next writes meet a proxy that is still recovering.
-      if (this.random.chance(50))
-        await eventually(() => withClient(this.site.proxy.url, WRITERS[0], async () => {}), PATIENCE);
-      else if (fault === 'kill the proxy' && layout !== 'chaining-consumer') await this.#compareFirstMemberships();
-      else await eventually(() => this.#compareMemberships(), PATIENCE);
+      await this.#recoverFrom(fault);
       if ((count + 1) % FAULTS_BETWEEN_COMPARISONS === 0) await this.settle();
     }
     await this.settle();
@@ -120,6 +118,20 @@ class Simulation {
   async close() {
     await this.site.close();
     this.recorder.close();
+  }
+
+  async #recoverFrom(fault: Fault) {
+    if (this.random.chance(35)) {
+      // The next fault's writes meet a proxy that is still recovering.
+      return eventually(() => withClient(this.site.proxy.url, WRITERS[0], async () => {}), PATIENCE);
+    }
+    // A proxy that has just started has no feed to wait for. One that has lost an answer has.
+    if (fault !== 'kill the proxy') await eventually(() => this.#compareMemberships(), PATIENCE);
+    for (let round = 0; round < ROUNDS_BETWEEN_FAULTS; round++) {
+      await this.#compareMembershipsAtOnce();
+      await this.writeTogether();
+    }
+    await this.#compareMembershipsAtOnce();
   }
 
   /** Stops at the first write that breaks the connection. */
@@ -172,8 +184,9 @@ class Simulation {
     mustEqual('The directory differs from', lines, this.#model.contents());
   }
 
-  /** A proxy that has just started has no feed to wait for: its first answer must be right, with clean-up pending. */
-  async #compareFirstMemberships() {
+  /** The first answer that is no error must be right, with clean-up pending too, unless the server itself lags. */
+  async #compareMembershipsAtOnce() {
+    if (this.#plan.layout === 'chaining-consumer') return eventually(() => this.#compareMemberships(), PATIENCE);
     await this.#compareMemberships(await eventually(() => this.#read(this.site.proxy.url, ['isMemberOf']), PATIENCE));
   }
 
