@@ -33,9 +33,7 @@ test('without a graph, computed requests get 52 and the relay goes on', async ()
   const { slapd, proxy } = await ownDirectory({ ldif: COMPANY });
   const { url, adminUrl } = await proxy({ upstream: { password: 'wrong' } }, { ready: false });
   const search = (...args: string[]) => ldapsearch(url, ['-b', SUFFIX, ...args]);
-  await eventually(async () =>
-    expect((await search('(uid=ann)', 'isMemberOf')).stderr).toMatch(/cannot sign in to the directory/),
-  );
+  await eventually(async () => expect((await search('(uid=ann)', 'isMemberOf')).stderr).toMatch(/refused the bind/));
 
   for (const args of [
     ['(uid=ann)', '+'],
