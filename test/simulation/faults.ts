@@ -28,11 +28,15 @@ async function strike(stage: Stage, verdict: Verdict, fault: (passage?: Passage)
   const onlyWrites = random.chance(50);
   let left = random.below(onlyWrites ? 12 : 80);
   let struck: Promise<unknown> | undefined;
+  let lost: Passage | undefined;
   for (const link of site.links) {
     link.onMessage = (passage) => {
+      // TCP delivers nothing that follows a lost message, however long the fault takes to close the connection.
+      if (passage.connection === lost?.connection && passage.direction === lost.direction) return 'drop';
       if (struck || (onlyWrites && !isWrite(passage)) || left-- > 0) return;
       // After the link has dealt with the message.
       struck = Promise.resolve().then(() => fault(passage));
+      if (verdict === 'drop') lost = passage;
       return verdict;
     };
   }
