@@ -4,7 +4,7 @@ import { type DnKey, formatDn, isWithin, parentDn, parentKey, parseDn, ROOT_KEY,
 import { type Attribute, attribute, baseType, type Entry, textsOf, valuesOf } from '../ldap/entry.ts';
 import { parseLdifEntries } from '../ldap/ldif.ts';
 import { Schema } from '../ldap/schema/schema.ts';
-import { decodeText, quote } from '../ldap/text.ts';
+import { decodeText, LINE_END, quote } from '../ldap/text.ts';
 import { isFromActiveDirectory } from './active-directory.ts';
 import { Draft, namingAttributes } from './draft.ts';
 import { subschemaFor } from './export-schema.ts';
@@ -43,7 +43,7 @@ export function readExport(file: string): Export {
 }
 
 export function loadExport(ldif: string): Export {
-  const entries = parseLdifEntries(ldif).filter(isData).map(tidy);
+  const entries = parseLdifEntries(withoutPadding(ldif)).filter(isData).map(tidy);
   if (entries.length === 0) throw new Error('holds no entries');
   const isActiveDirectory = entries.some(isFromActiveDirectory);
   const store = new Store(subschemaFor(entries, isActiveDirectory), suffixesOf(entries), isActiveDirectory);
@@ -61,6 +61,26 @@ export function loadExport(ldif: string): Export {
   };
   for (const { dn } of entries) place(dn);
   return { store, madeUp };
+}
+
+/**
+ * Copied text may have spaces at the end of every line, which would end up inside folded DNs. A line may also be folded
+ * just after a space of its own, which can be told from them only if all lines gained the same number.
+ */
+function withoutPadding(ldif: string): string {
+  if (/[^ \r\n][\r\n]/.test(ldif)) return ldif;
+  const lines = ldif.split(LINE_END);
+  const isFolded = (_: string, index: number): boolean => /^ +\S/.test(lines[index + 1] ?? '');
+  const whole = lines.slice(0, -1).filter((line, index) => line.trim() !== '' && !isFolded(line, index));
+  const [padding, otherPadding] = new Set(whole.map((line) => line.length - line.trimEnd().length));
+  const folded = lines.findIndex(isFolded);
+  if (folded >= 0 && otherPadding !== undefined) {
+    const remedy = 'export it again, straight into a file';
+    throw new Error(`line ${folded + 1}: it is folded, and all lines end in spaces as on a terminal; ${remedy}`);
+  }
+  return lines
+    .map((line, index) => (padding && isFolded(line, index) ? line.slice(0, -padding) : line.trimEnd()))
+    .join('\n');
 }
 
 /** The embedded directory has a root DSE and a subschema of its own. A tombstone is an entry that was deleted. */

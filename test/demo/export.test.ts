@@ -10,6 +10,7 @@ import { formatEntry } from '../support/encode.ts';
 import { scratchFolder } from '../support/processes.ts';
 
 const SAMPLE = readFileSync(new URL('../../src/demo/sample.ldif', import.meta.url), 'utf8');
+const FOLDED = SAMPLE.replace(/.{20}(?=.)/g, '$&\n ');
 const scratch = scratchFolder('export');
 const file = join(scratch.path, 'export.ldif');
 afterAll(() => scratch.remove());
@@ -30,7 +31,9 @@ test.each<[string, string | Buffer]>([
   ['CRLF and a byte-order mark', `\ufeff${SAMPLE.replaceAll('\n', '\r\n')}`],
   ['UTF-16', Buffer.from(`\ufeff${SAMPLE}`, 'utf16le')],
   ['big-endian UTF-16', Buffer.from(`\ufeff${SAMPLE}`, 'utf16le').swap16()],
-  ['folded lines', SAMPLE.replace(/.{20}(?=.)/g, '$&\n ')],
+  ['folded lines', FOLDED],
+  ['folded lines with a space after each', FOLDED.replace(/.$/gm, '$& ')],
+  ["lines padded to a terminal's width", SAMPLE.replace(/^.*$/gm, (line) => line.padEnd(200))],
   ['comments', SAMPLE.replaceAll('\ncn:', '\n# a comment\n that is folded\ncn:')],
   ['raw UTF-8', SAMPLE.replace(/:: (.*)/g, (_, text) => `: ${Buffer.from(text, 'base64')}`)],
   ['add records', SAMPLE.replace(/^dn: .*/gm, '$&\nchangetype: add')],
@@ -67,6 +70,7 @@ test.each([
   [Buffer.from('dn: dc=a\ncn: Zoë\n', 'latin1'), 'line 2 is not valid UTF-8'],
   ['dn: dc=a\nmember;range=0-1499: cn=b\n', 'line 1: the export is incomplete: member;range=0-1499 is only a part'],
   ['dn: dc=a\ndc: a\n\ndn: dc=a\nchangetype: modify\ndelete: dc\n', 'line 4: an entry is expected'],
+  ['dn: dc=a  \ncn: b     \n c        \n', 'line 2: it is folded, and all lines end in spaces'],
   ['# nothing\n', 'holds no entries'],
 ])('%j is refused', (contents, message) => {
   expect(() => read(contents)).toThrow(`${file}: ${message}`);

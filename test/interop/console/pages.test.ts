@@ -198,7 +198,7 @@ test('a URL is tried against a group, and copied as LDIF', async () => {
   await page.getByRole('button', { name: 'Copy' }).click();
   await page.getByRole('button', { name: 'Copied' }).waitFor();
   expect(await page.evaluate('navigator.clipboard.readText()')).toContain('replace: memberURL\n');
-  await page.getByLabel('Base').fill(BY_ROOM);
+  await page.getByLabel('Base, or a whole URL').fill(BY_ROOM);
   await page.keyboard.press('Enter');
   await expect.poll(() => names(page, 'Selected'), { timeout: 30_000 }).toEqual(['Bob Okafor']);
   expect(await page.getByLabel('Filter').inputValue()).toBe('(roomNumber=1)');
