@@ -39,6 +39,8 @@ export interface ShownReason {
   /** The group whose definition it is about. */
   readonly group?: EntrySummary | undefined;
   readonly text: string;
+  /** Groups whose DNs stand in the text. */
+  readonly named?: readonly EntrySummary[] | undefined;
   readonly url?: string | undefined;
   /** Of the terms that the URL's filter joins by AND, those that the account finds false for the entry. */
   readonly unmet?: readonly string[] | undefined;

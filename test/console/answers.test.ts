@@ -134,7 +134,7 @@ test('an incomplete group is not known, with the cause and its fix', async () =>
 test('a group has its definition, and the groups inside and around it', async () => {
   const chefs = (await as.bob('group', { dn: group('CHEFS') })).json;
   expect(chefs).toMatchObject({ group: { name: 'chefs', kind: 'dynamic' }, definition: { urls: [CHEFS] } });
-  expect(short(chefs.steps).sort()).toEqual(['chefs nested staff', 'chefs target mirror']);
+  expect(short(chefs.steps)).toEqual(['chefs target mirror', 'chefs nested staff']);
   const ping = (await as.bob('group', { dn: group('ping') })).json;
   expect(short(ping.steps).sort()).toEqual(['ping nested pong', 'pong nested ping']);
   expect((await as.bob('group', { dn: group('sealed') })).json).toMatchObject({

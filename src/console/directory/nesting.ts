@@ -1,5 +1,6 @@
 import { type Step, stepsInto, stepsOutOf } from '../../groups/explain.ts';
 import { MAX_NESTED_GROUPS, type ShownStep } from '../api.ts';
+import { folded, sortedByName } from './names.ts';
 import type { Reader } from './reader.ts';
 import type { VisibleGroups } from './visible-groups.ts';
 
@@ -12,7 +13,7 @@ export interface Nesting {
   readonly hasMore: boolean;
 }
 
-/** The groups that a loaded group nests, or that nest it, nearest first. The walk stops at what is hidden. */
+/** The groups that a loaded group nests, or that nest it, nearest first and then by DN. The walk stops at what is hidden. */
 export async function visibleNesting(
   { graph }: Reader,
   visible: VisibleGroups,
@@ -23,7 +24,8 @@ export async function visibleNesting(
   const steps: ShownStep[] = [];
   const farEndOf = (step: Step): string => (direction === 'inner' ? step.from : step.group);
   for (const group of groups) {
-    const next = direction === 'inner' ? stepsInto(graph, group) : stepsOutOf(graph, group);
+    const found = direction === 'inner' ? stepsInto(graph, group) : stepsOutOf(graph, group);
+    const next = await sortedByName(found.map((step) => ({ ...step, foldedName: folded(farEndOf(step)) })));
     for (let at = 0; at < next.length; at += READ_AT_ONCE) {
       const batch = next.slice(at, at + READ_AT_ONCE);
       await visible.load(batch.map(farEndOf));

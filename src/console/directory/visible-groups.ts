@@ -49,7 +49,13 @@ export class VisibleGroups {
   }
 
   showReason({ group, ...rest }: Reason): ShownReason {
-    return { group: group === undefined ? undefined : this.summaryOf(group), ...rest };
+    const loaded = [...this.#groups.values()].flatMap((each) => each?.vertex?.dn ?? []);
+    const named = loaded.filter((dn) => rest.text.includes(dn)).map((dn) => this.summaryOf(dn));
+    return {
+      group: group === undefined ? undefined : this.summaryOf(group),
+      ...rest,
+      named: named.length > 0 ? named : undefined,
+    };
   }
 
   /** A step from one loaded group to another, if LDAP shows it to the account. */

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import axe from 'axe-core';
-import type { Browser, Page } from 'playwright-core';
+import type { Browser, Page, Route } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { launchChromium } from '../../../scripts/chromium.mjs';
 import { BY_ROOM, CHEFS, CONSOLE, DIRECTORY, HOSTILE, HOSTILE_GROUP } from '../../console/setup.ts';
@@ -232,4 +232,22 @@ test('a missing entry is an error, and an ended sign-in comes back to the same v
   await page.getByText('Your sign-in has ended.').waitFor();
   await signIn(page, 'bob');
   await page.getByRole('heading', { name: 'Bob Okafor' }).waitFor();
+});
+
+test('a page says that it is loading, and one that failed can be tried again', async () => {
+  const page = await openAs('bob', at('/'), {}, [504]);
+  const held = new Promise<Route>((resolve) => void page.route('**/api/group?*', resolve, { times: 1 }));
+  await page.goto(at('/group', { dn: group('chefs') }));
+  const request = await held;
+  expect(await page.getByRole('status').textContent()).toBe('Loading…');
+  await request.fulfill({ status: 504, body: "A front end's own page" });
+  expect(await page.getByRole('alert').textContent()).toContain('status 504');
+  await page.getByRole('button', { name: 'Try again' }).click();
+  await card(page, 'Definition').getByText(CHEFS).waitFor();
+});
+
+test('a reason links to the group that it names', async () => {
+  const page = await openAs('boss', at('/entry', { dn: person('ann'), group: group('allowed') }));
+  await page.getByText('It is in private, and does not match').getByRole('link', { name: 'private' }).click();
+  await page.getByRole('heading', { name: 'private' }).waitFor();
 });

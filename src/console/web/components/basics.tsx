@@ -50,6 +50,11 @@ export function Kind({ entry }: { entry: EntrySummary }): ComponentChildren {
   return entry.kind && <span class={`badge ${lookOf(entry)}`}>{entry.kind}</span>;
 }
 
+/** Text with DNs, URLs or filters in it. They have no spaces, so a line may break between their parts. */
+export function Wrapped({ text }: { text: string }): ComponentChildren {
+  return text.split(/(?<=[,?])(?=\w)|(?<=\))(?=\()/).flatMap((part, index) => [index > 0 && <wbr key={index} />, part]);
+}
+
 /** `bdi` keeps right-to-left marks in a name from reordering the text around it. */
 export function EntryLink({ entry, href }: { entry: EntrySummary; href?: string }): ComponentChildren {
   return (
@@ -153,7 +158,11 @@ export function Heading({
         <h1>
           <bdi>{title}</bdi> {entry && <Kind entry={entry} />}
         </h1>
-        {entry && <code class="dn">{entry.dn}</code>}
+        {entry && (
+          <code class="dn">
+            <Wrapped text={entry.dn} />
+          </code>
+        )}
         {children}
       </div>
     </div>

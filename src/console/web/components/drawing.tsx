@@ -112,7 +112,7 @@ function Edge({ edge, isChosen }: { edge: PlacedEdge; isChosen: boolean }): Comp
       <path d={path} marker-end={`url(#${isChosen ? 'chosen-arrow' : 'arrow'})`} />
       <rect x={x - width / 2} y={y - height / 2} width={width} height={height} rx="10" />
       {lines.map((line, index) => (
-        <text key={line} x={x} y={y + (index - (lines.length - 1) / 2) * LINE_HEIGHT}>
+        <text key={`${index} ${line}`} x={x} y={y + (index - (lines.length - 1) / 2) * LINE_HEIGHT}>
           {line}
         </text>
       ))}

@@ -14,6 +14,9 @@ export const SMALLEST_SCALE = 0.8;
 /** Lengths in characters, and the gap between columns. */
 const WIDE = { name: 24, label: 32, gap: 68 };
 const TIGHT = { name: 18, label: 24, gap: 34 };
+/** Leaves room on a phone for the centre and the first column of groups. */
+const NARROW = { name: 14, label: 14, gap: 24 };
+const NARROW_FRAME = 480;
 /** Layout takes more than linear time in edges, and a dense graph cannot be read anyway. */
 const EDGES_PER_NODE = 3;
 
@@ -53,7 +56,8 @@ export interface Diagram {
 /** Lays out the `limit` groups that are nearest to the centre, tightly if they would not fit the frame's width. */
 export function place(diagram: Diagram, limit: number, frameWidth: number): Placed {
   const placed = placeWith(WIDE, diagram, limit);
-  return placed.width * SMALLEST_SCALE <= frameWidth ? placed : placeWith(TIGHT, diagram, limit);
+  if (placed.width * SMALLEST_SCALE <= frameWidth) return placed;
+  return placeWith(frameWidth < NARROW_FRAME ? NARROW : TIGHT, diagram, limit);
 }
 
 function placeWith(room: typeof WIDE, { centre, groups, steps, path }: Diagram, limit: number): Placed {
@@ -84,7 +88,7 @@ function placeWith(room: typeof WIDE, { centre, groups, steps, path }: Diagram, 
   // The layout puts the last edge at the top.
   for (const [pair, joining] of kept.toReversed()) {
     const [from, to] = pair.split(' ') as [string, string];
-    const lines = linesOf(joining).map((line) => shortened(line, room.label));
+    const lines = linesOf(joining).flatMap((line) => fitted(line, room.label));
     graph.setEdge(from, to, {
       steps: joining,
       lines,
@@ -119,6 +123,13 @@ function linesOf(steps: readonly ShownStep[]): string[] {
   const lines = labels.flatMap((label, index) => (index > 0 ? label.with(0, `or ${label[0]}`) : label));
   if (lines.length <= MAX_LINES) return lines;
   return [...lines.slice(0, MAX_LINES - 1), `and ${lines.length - MAX_LINES + 1} more`];
+}
+
+/** A term that is too long breaks before its value, which says most. */
+function fitted(line: string, length: number): string[] {
+  const value = line.indexOf('=');
+  const parts = line.length > length && value > 0 ? [line.slice(0, value), line.slice(value)] : [line];
+  return parts.map((part) => shortened(part, length));
 }
 
 /** Breadth first, and alternately outwards and inwards, so that many inner groups do not crowd out the outer ones. */

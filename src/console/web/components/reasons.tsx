@@ -1,7 +1,7 @@
 import type { ComponentChildren } from 'preact';
-import type { ShownReason } from '../../api.ts';
+import type { EntrySummary, ShownReason } from '../../api.ts';
 import { capitalized, sentence } from '../words.ts';
-import { EntryLink, Icon } from './basics.tsx';
+import { EntryLink, Icon, Wrapped } from './basics.tsx';
 
 const SHOWN_AT_FIRST = 4;
 
@@ -28,7 +28,7 @@ export function Reasons({ reasons }: { reasons: readonly ShownReason[] }): Compo
   );
 }
 
-function Reason({ group, text, url, unmet, fix }: ShownReason): ComponentChildren {
+function Reason({ group, text, named = [], url, unmet, fix }: ShownReason): ComponentChildren {
   return (
     <li>
       {group && (
@@ -36,18 +36,35 @@ function Reason({ group, text, url, unmet, fix }: ShownReason): ComponentChildre
           <EntryLink entry={group} />
         </p>
       )}
-      <p>{url ? capitalized(text) : sentence(text)}</p>
-      {url && <code class="block">{url}</code>}
+      <p>{withLinks(url ? capitalized(text) : sentence(text), named)}</p>
+      {url && (
+        <code class="block">
+          <Wrapped text={url} />
+        </code>
+      )}
       {unmet?.map((term) => (
         <p key={term} class="unmet">
-          <Icon name="bad" /> Not met: <code>{term}</code>
+          <Icon name="bad" /> Not met:{' '}
+          <code>
+            <Wrapped text={term} />
+          </code>
         </p>
       ))}
       {fix && (
         <p>
-          <strong>Fix:</strong> {sentence(fix)}
+          <strong>Fix:</strong> <Wrapped text={sentence(fix)} />
         </p>
       )}
     </li>
   );
+}
+
+/** Puts a link in place of each group's DN. One inside a filter has no space before it, and stays. */
+function withLinks(text: string, [group, ...others]: readonly EntrySummary[]): ComponentChildren {
+  if (!group) return <Wrapped text={text} />;
+  const [before = '', ...after] = text.split(` ${group.dn}`);
+  return [
+    withLinks(before, others),
+    after.map((rest) => [' ', <EntryLink key={rest} entry={group} />, withLinks(rest, others)]),
+  ];
 }

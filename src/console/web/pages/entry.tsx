@@ -1,7 +1,18 @@
 import type { ComponentChildren } from 'preact';
 import { useEffect, useMemo, useRef } from 'preact/hooks';
 import type { EntryAnswer, EntrySummary, ExplainAnswer, ShownStep } from '../../api.ts';
-import { Avatar, Card, Empty, EntryLink, EntryRow, Heading, Icon, Loaded, Rows } from '../components/basics.tsx';
+import {
+  Avatar,
+  Card,
+  Empty,
+  EntryLink,
+  EntryRow,
+  Heading,
+  Icon,
+  Loaded,
+  Rows,
+  Wrapped,
+} from '../components/basics.tsx';
 import { Drawing } from '../components/drawing.tsx';
 import { Picker } from '../components/picker.tsx';
 import { Reasons } from '../components/reasons.tsx';
@@ -166,7 +177,11 @@ function Explanation({ entry, group, membership, path, groups, reasons }: Explai
             <li key={step.group}>
               <div class="reason">
                 {wordsFor(step)}
-                {step.url && <code>{step.url}</code>}
+                {step.url && (
+                  <code>
+                    <Wrapped text={step.url} />
+                  </code>
+                )}
               </div>
               <Avatar entry={groups[index] ?? group} /> <EntryLink entry={groups[index] ?? group} />
             </li>

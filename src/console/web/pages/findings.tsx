@@ -1,6 +1,6 @@
 import type { ComponentChildren } from 'preact';
 import type { Finding, FindingList, FindingsAnswer } from '../../api.ts';
-import { Card, EntryLink, Heading, Icon, Loaded, Rows } from '../components/basics.tsx';
+import { Card, EntryLink, Heading, Icon, Loaded, Rows, Wrapped } from '../components/basics.tsx';
 import { useAnswer } from '../requests.ts';
 import { ago, sentence } from '../words.ts';
 
@@ -58,7 +58,7 @@ function Row({ kind, dn, name, message, fix, isGroup, time }: Finding): Componen
     <li class="finding">
       <p class="names">
         {isGroup ? <EntryLink entry={{ dn, name, isGroup }} /> : <strong>{name}</strong>}{' '}
-        <span class="badge">{kind.replaceAll('-', ' ')}</span>{' '}
+        <span class="badge">{kind.replaceAll('-', ' ').replace(/\burl\b/, 'URL')}</span>{' '}
         {time && (
           <time class="note" dateTime={time}>
             {ago(time)}
@@ -66,9 +66,11 @@ function Row({ kind, dn, name, message, fix, isGroup, time }: Finding): Componen
         )}
         <bdi class="detail">{dn}</bdi>
       </p>
-      <p>{sentence(message)}</p>
+      <p>
+        <Wrapped text={sentence(message)} />
+      </p>
       <p class="fix">
-        <strong>Fix:</strong> {sentence(fix)}
+        <strong>Fix:</strong> <Wrapped text={sentence(fix)} />
       </p>
     </li>
   );

@@ -12,6 +12,7 @@ import {
   Heading,
   Loaded,
   Notice,
+  Wrapped,
 } from '../components/basics.tsx';
 import { Drawing } from '../components/drawing.tsx';
 import { Reasons } from '../components/reasons.tsx';
@@ -67,7 +68,7 @@ export function GroupPage({ query, isAdmin }: { query: Query; isAdmin: boolean }
             <Neighbours title="It is nested in" groups={outer} />
           </div>
           <div>
-            <Card title="Nesting" note={steps.length > 0 ? 'Members flow along the arrows' : undefined}>
+            <Card title="Nesting" note={nesting.length > 0 ? 'Members flow along the solid arrows' : undefined}>
               {steps.length > 0 ? (
                 <Drawing
                   label="The nesting, drawn"
@@ -120,7 +121,9 @@ function Definition({ answer, isAdmin }: { answer: GroupAnswer; isAdmin: boolean
       urls.length > 0 &&
       urls.map((url) => (
         <p key={url}>
-          <code class="block">{url}</code>
+          <code class="block">
+            <Wrapped text={url} />
+          </code>
           {isAdmin && <a href={address('/try', { ...partsOfUrl(url), group: group.dn })}>Try a change</a>}
         </p>
       )),
@@ -165,7 +168,7 @@ function Members({
       <input
         type="search"
         aria-label="Filter the members"
-        placeholder="Filter"
+        placeholder="Name"
         value={q}
         onInput={(event) => navigate(view({ q: event.currentTarget.value }), 'replace')}
       />
