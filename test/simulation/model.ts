@@ -1,7 +1,7 @@
 // What a directory with perfect referential integrity would hold. References point at entries, not at DNs, so they
 // follow a rename and end with a delete without any clean-up. It shares no code with the product.
 
-export const REFERENCE_ATTRIBUTES = ['member', 'uniqueMember', 'seeAlso'] as const;
+export const REFERENCE_ATTRIBUTES = ['member', 'uniqueMember', 'memberUid', 'seeAlso'] as const;
 export type ReferenceAttribute = (typeof REFERENCE_ATTRIBUTES)[number];
 
 export type Write =
@@ -14,7 +14,7 @@ export interface Entry {
   /** Stored in `description`, to tell an entry from an earlier one at its DN. */
   id: string;
   dn: string;
-  /** Groups have `member` or `uniqueMember`, people `seeAlso`, and OUs none. */
+  /** Groups have `member`, `uniqueMember` or `memberUid`, people `seeAlso`, and OUs none. */
   attribute?: ReferenceAttribute;
   references: Set<Entry>;
 }

@@ -8,7 +8,7 @@ import { FAULTS, FAULTS_OF, type Fault } from './faults.ts';
 import { Model, REFERENCE_ATTRIBUTES, type Write } from './model.ts';
 import { Recorder } from './recorder.ts';
 import { type Layout, Site, WRITERS } from './site.ts';
-import { PLACEHOLDER, send, Writes } from './writes.ts';
+import { dnIn, PLACEHOLDER, send, Writes } from './writes.ts';
 
 /** The seed fixes the choices, but not how the clients' writes interleave, so a failure prints its history. */
 export interface Plan {
@@ -178,7 +178,9 @@ class Simulation {
     const lines = entries.flatMap((entry) => [
       `${entry.dn} is ${entry.description}`,
       ...REFERENCE_ATTRIBUTES.flatMap((name) =>
-        valuesIn(entry, name).flatMap((value) => (value === PLACEHOLDER ? [] : `${entry.dn} has ${name} ${value}`)),
+        valuesIn(entry, name).flatMap((value) =>
+          value === PLACEHOLDER ? [] : `${entry.dn} has ${name} ${dnIn(name, value)}`,
+        ),
       ),
     ]);
     mustEqual('The directory differs from', lines, this.#model.contents());
