@@ -4,8 +4,9 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { COMPANY, group, person } from '../../cli/setup.ts';
 import { ldapmodify, ldapsearch, mustSucceed } from '../../support/ldap-tools.ts';
+import { ensurePackages } from '../../support/packages.ts';
 import { freePort } from '../../support/ports.ts';
-import { scratchFolder } from '../../support/processes.ts';
+import { mustRun, scratchFolder } from '../../support/processes.ts';
 import { settingsFor } from '../../support/proxy.ts';
 import { startSlapd } from '../../support/slapd.ts';
 import { eventually } from '../../support/wait.ts';
@@ -115,4 +116,57 @@ test('in the sidecar layout, the application finds the proxy on its own loopback
   expect(await confinementOf(proxy)).toEqual(CONFINED);
   const probe = `fetch('http://127.0.0.1:${ports[0].containerPort}${livenessProbe.httpGet.path}')`;
   expect(await engine.podman('exec', app, 'node', '-e', `${probe}.then((r) => console.log(r.status))`)).toBe('200\n');
+});
+
+test('Compose starts the sample directory, the proxy and Prometheus', { timeout: 300_000 }, async () => {
+  await ensurePackages('docker-compose', 'prometheus');
+  const api = await engine.serveApi();
+  onTestFinished(() => api.stop());
+  const env = { DOCKER_HOST: api.url, LDAP_PASSWORD: 'sample' };
+  const compose = (file: string, ...args: string[]) =>
+    mustRun('docker-compose', ['--project-directory=deploy/compose', `--file=${file}`, ...args], { env });
+  const original = 'deploy/compose/compose.yaml';
+  await compose(original, 'config');
+
+  // No image can be pulled. The services share one loopback address, so that the machine's network is left alone.
+  const { services, volumes } = parse(readFileSync(original, 'utf8'));
+  const folder = scratchFolder('compose').path;
+  const [file, hosts] = [join(folder, 'compose.yaml'), join(folder, 'hosts')];
+  writeFileSync(hosts, `127.0.0.1 localhost ${Object.keys(services).join(' ')}\n`);
+  const adapt = (name: string, changes: object, ...mounts: string[]) => {
+    const { build, ports, volumes = [], ...service } = services[name];
+    return {
+      ...service,
+      container_name: `compose-${name}`,
+      network_mode: 'service:directory',
+      volumes: [...volumes, `${hosts}:/etc/hosts:ro`, ...mounts],
+      ...changes,
+    };
+  };
+  const command = ['prometheus', '--config.file=/etc/prometheus/prometheus.yml', '--storage.tsdb.path=/tmp/data'];
+  const adapted = {
+    directory: adapt('directory', { image: DIRECTORY_IMAGE, network_mode: 'none' }),
+    proxy: adapt('proxy', { image: IMAGE }),
+    prometheus: adapt('prometheus', { image: BASE_IMAGE, command }, '/usr/bin/prometheus:/usr/bin/prometheus:ro'),
+  };
+  writeFileSync(file, stringify({ services: adapted, volumes }));
+  onTestFinished(async () => void (await compose(file, 'down')));
+  await compose(file, 'up', '--detach');
+
+  const inside = (...command: string[]) => engine.podman('exec', 'compose-prometheus', ...command);
+  const search = ['-xLLL', '-H', 'ldap://127.0.0.1:1389', '-b', 'dc=example,dc=com', '(uid=ann)', 'isMemberOf'];
+  const found = await eventually(() => inside('ldapsearch', ...search), PATIENCE).catch(async (cause) => {
+    throw new Error(await engine.podman('logs', 'compose-proxy'), { cause });
+  });
+  expect(readFileSync('docs/kubernetes.md', 'utf8')).toContain(`\`\`\`\n${found.trim()}\n\`\`\``);
+  expect(await confinementOf('compose-proxy')).toEqual(CONFINED);
+  expect(await engine.podman('exec', 'compose-proxy', 'ldap-group-proxy', 'check')).not.toMatch(/^\s*error/m);
+
+  const prometheus = (path: string) =>
+    inside('node', '-e', `fetch('http://127.0.0.1:9090/api/v1/${path}').then((r) => r.text()).then(console.log)`);
+  await eventually(async () => {
+    const { data } = JSON.parse(await prometheus('query?query=ldap_proxy_graph_ready'));
+    expect(data.result).toMatchObject([{ metric: { job: 'ldap-group-proxy' }, value: [expect.any(Number), '1'] }]);
+  }, PATIENCE);
+  expect(await prometheus('rules')).toContain('LdapProxyGraphDrift');
 });

@@ -2,7 +2,7 @@ import { cpSync, existsSync, mkdirSync, readdirSync, realpathSync, symlinkSync, 
 import { dirname, join } from 'node:path';
 import { findOpenLdap, findSlapd } from '../../support/openldap.ts';
 import { ensurePackages } from '../../support/packages.ts';
-import { mustRun, run, scratchFolder } from '../../support/processes.ts';
+import { mustRun, run, scratchFolder, startDaemon } from '../../support/processes.ts';
 
 export const BASE_IMAGE = 'localhost/base';
 const SHELL_TOOLS = ['sh', 'env', 'id', 'ln', 'mkdir', 'rm', 'sed', 'sleep'];
@@ -41,12 +41,19 @@ export async function startPodman() {
     const offline = ['--pull=never', '--network=none', '--volume', cache, '--build-arg', `BASE_IMAGE=${BASE_IMAGE}`];
     await podman('build', '--layers=false', ...offline, '--file', dockerfile, '--tag', tag, context);
   };
+  /** Serves Docker's API for this store, on a socket of its own. */
+  const serveApi = async () => {
+    const url = `unix://${at('api')}`;
+    const args = [...store, 'system', 'service', '--time=0', url];
+    const { stop } = await startDaemon('podman', args, () => existsSync(at('api')), options);
+    return { url, stop };
+  };
   const close = async () => {
     await attempt('pod', 'rm', '--all', '--force', '--time=0');
     await attempt('rm', '--all', '--force', '--time=0');
     scratch.remove();
   };
-  return { podman, attempt, build, close };
+  return { podman, build, serveApi, close };
 }
 
 const npmSetting = async (name: string) => (await mustRun('npm', ['config', 'get', name])).trim();
