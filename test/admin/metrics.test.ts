@@ -52,6 +52,7 @@ test('each observer reaches its metric', async () => {
   metrics.referencesRewritten(2);
   metrics.referenceRefused();
   metrics.cleanUpFailed();
+  metrics.drifted(4);
   expect(await samples(metrics)).toMatchObject({
     connections: 1,
     connections_opened_total: 2,
@@ -68,6 +69,15 @@ test('each observer reaches its metric', async () => {
     'references_total{action=rewritten}': 2,
     'references_total{action=refused}': 1,
     clean_up_failures_total: 1,
+    graph_drift_total: 4,
+  });
+});
+
+test("build_info gives the package's version, and drift starts at 0 so that its first rise can be seen", async () => {
+  const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+  expect(await samples(new Metrics())).toMatchObject({
+    [`build_info{version=${version},node_version=${process.versions.node}}`]: 1,
+    graph_drift_total: 0,
   });
 });
 

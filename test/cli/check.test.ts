@@ -138,6 +138,12 @@ test.each([
     'ldap://',
     () => ({ upstream: { url: directory.url.replace('ldap', 'ldaps') } }),
   ],
+  [
+    'error connection',
+    'expects TLS from the first byte',
+    'use ldaps://',
+    () => ({ upstream: { url: directory.ldapsUrl!.replace('ldaps', 'ldap') } }),
+  ],
   ['error bind', 'refused the bind', 'its password', () => ({ upstream: { password: 'wrong' } })],
   ['error access', 'groups.base-dn', `holds ${SUFFIX}`, () => ({ groups: { 'base-dn': 'dc=typo' } })],
   ['warning access', 'trusted-readers', 'correct it', () => ({ groups: { 'trusted-readers': group('typo') } })],

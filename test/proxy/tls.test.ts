@@ -131,7 +131,7 @@ describe('a connection closes', () => {
 });
 
 test('a rotated certificate is served without a restart, and a broken one is not', async () => {
-  const [files, next] = [await own.issue(), await own.issue()];
+  const [files, next] = [await own.issue(), own];
   const proxy = await start({}, files);
   const served = async () => (await (await Wire.open(proxy.urls[1])).secure({ ca: own.ca })).getPeerCertificate();
   const serialOf = ({ cert }: Certificate) => new X509Certificate(cert).serialNumber;
@@ -145,6 +145,9 @@ test('a rotated certificate is served without a restart, and a broken one is not
   writeFileSync(files.keyFile, next.key);
   await eventually(() => logOf(proxy).includes('loaded a new certificate'));
   expect((await served()).serialNumber).toBe(serialOf(next));
+  expect(await (await fetch(`${proxy.adminUrl}/metrics`)).text()).toContain(
+    `expiry_timestamp_seconds{certificate="listener"} ${Date.parse(new X509Certificate(next.cert).validTo) / 1000}\n`,
+  );
   expect(await old.whoAmI()).toBe(`dn:${ANN.dn}`);
 });
 

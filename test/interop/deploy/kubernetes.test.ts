@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { PodMonitor } from '@kubernetes-models/prometheus-operator/monitoring.coreos.com/v1';
 import { Deployment, StatefulSet } from 'kubernetes-models/apps/v1';
 import { NetworkPolicy } from 'kubernetes-models/networking.k8s.io/v1';
@@ -8,6 +9,8 @@ import { mustRun } from '../../support/processes.ts';
 import { render } from './manifests.ts';
 
 const MODELS = { ConfigMap, Deployment, PodDisruptionBudget, NetworkPolicy, PodMonitor, Service, StatefulSet };
+
+const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 const rendered = {};
 beforeAll(async () => {
@@ -62,9 +65,9 @@ describe.each(['sidecar', 'replicas'])('%s', (variant) => {
     }
   });
 
-  test('the container is confined', () => {
+  test('the container is of this version, and confined', () => {
     expect(rendered[variant].container).toMatchObject({
-      image: expect.stringMatching(/\/ldap-group-proxy:\d/),
+      image: `example.com/ldap-group-proxy:${version}`,
       securityContext: { runAsNonRoot: true, readOnlyRootFilesystem: true, allowPrivilegeEscalation: false },
       resources: { limits: { memory: expect.any(String) } },
     });
