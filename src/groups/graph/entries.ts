@@ -28,20 +28,24 @@ export class Entries {
     return Boolean(this.#digests[dnId]);
   }
 
+  hasId(dnId: DnId): boolean {
+    return this.has(dnId) && this.#digests[dnId] !== WITHOUT_ID;
+  }
+
   /** 0 without an entry. It differs once another entry has the DN, unless the directory gives no unique IDs. */
   digestAt(dnId: DnId): number {
     return this.#digests[dnId] ?? ABSENT;
   }
 
   idOf(dnId: DnId): string | undefined {
-    if (!this.has(dnId) || this.#digests[dnId] === WITHOUT_ID) return undefined;
+    if (!this.hasId(dnId)) return undefined;
     idWords.set(this.#ids.subarray(dnId * ID_WORDS, (dnId + 1) * ID_WORDS));
     return idBytes.toString('hex');
   }
 
   /** The first eight hex digits of the unique ID, as a number. */
   idPrefixOf(dnId: DnId): number | undefined {
-    if (!this.has(dnId) || this.#digests[dnId] === WITHOUT_ID) return undefined;
+    if (!this.hasId(dnId)) return undefined;
     idWords[0] = this.#ids[dnId * ID_WORDS] as number;
     return idBytes.readUInt32BE(0);
   }

@@ -16,6 +16,7 @@ import type { MemberView } from '../values/member-view.ts';
 import { carriedControls, requireApplicable, requireAssertion } from './carried-controls.ts';
 import { Cursor } from './cursor.ts';
 import type { Cursors } from './cursors.ts';
+import { DistinctEntries } from './distinct-entries.ts';
 import { Execution, type ExecutionContext, SUCCESS } from './execution.ts';
 import { type Candidate, nameOfCandidate, type OnMatch } from './fetcher.ts';
 import { Output } from './output.ts';
@@ -49,6 +50,7 @@ export class ComputedSearch {
   readonly #context: ExecutionContext;
   readonly #execution: Execution;
   readonly #output: Output;
+  readonly #given: DistinctEntries;
   #references: Set<string> | undefined;
   #isFirstPage = true;
   /** The entries that count against the size limit. */
@@ -68,6 +70,7 @@ export class ComputedSearch {
       deadline: request.timeLimit > 0 ? performance.now() + request.timeLimit * 1000 : Number.POSITIVE_INFINITY,
       onReference: (reference) => this.#refer(reference),
     };
+    this.#given = new DistinctEntries(view.graph.topology.entries);
     this.#execution = new Execution(this.#context, request);
     this.#output = new Output(operation, view, decorator, () => this.#execution.finder);
   }
@@ -136,7 +139,8 @@ export class ComputedSearch {
       sent.push(name);
     };
     const cursorOf = (unsent: readonly Candidate[], result: LdapResult): Cursor => {
-      const cursor = new Cursor(graph, [...sent, ...unsent], result, []);
+      const isNew = (each: Candidate): boolean => !this.#given.cameUnderOldName(nameOfCandidate(each, graph.dnTable));
+      const cursor = new Cursor(graph, [...sent, ...(sent.length > 0 ? unsent.filter(isNew) : unsent)], result, []);
       cursor.position = sent.length;
       return cursor;
     };
@@ -194,10 +198,12 @@ export class ComputedSearch {
   }
 
   readonly #emit: OnMatch = (entry, name) => {
+    if (this.#given.cameUnderOldName(name)) return;
     if (this.#isAtSizeLimit) throw new LdapError(ResultCode.sizeLimitExceeded, '');
     if (this.#room === 0) throw PAGE_FULL;
     this.#sent++;
     this.#room--;
+    this.#given.add(name);
     this.#output.write(entry, name);
   };
 

@@ -12,6 +12,8 @@ import {
   staticLdif,
 } from '../../support/company.ts';
 import { PEOPLE } from '../../support/directory.ts';
+import { startLink } from '../../support/link.ts';
+import { forThisTest } from '../../upstream/setup.ts';
 import { pagingClient, sortedBy } from './paging-client.ts';
 
 const SIX = numbered('p', 6);
@@ -158,3 +160,31 @@ test('an entry whose old and new names are both listed comes once', async () => 
     expect((await pages(filter, 1, async () => undefined)).names.sort()).toEqual(['new', 'p1', 'p2']);
   }
 });
+
+test.each([0, 2, 100])(
+  'an entry that is renamed between two requests of a search comes once, in pages of %i',
+  async (size) => {
+    const crowd = numbered('q', 60);
+    const ldif = OPTIONS.ldif + crowd.map((uid) => personLdif(uid)).join('');
+    const site = await ownDirectory({ ...OPTIONS, ldif: ldif + staticLdif('all', [...crowd, 'p0'].map(person)) });
+    const link = forThisTest(await startLink(site.slapd));
+    const { url } = await site.proxy({ upstream: { url: link.url } });
+    const writer = await site.clientOf(url, site.slapd.service);
+    const { search, pages } = await pagingClient(url, site.slapd.service);
+    const filter = `(|(memberOf=${group('all')})(uid=p0))`;
+    const asked = link.next(
+      ({ direction, message }) => direction === 'toServer' && message.bytes.includes('uid\x04\x02p0'),
+    );
+    const held = asked.then(({ connection, message: { id } }) =>
+      link.next(
+        (each) => each.connection === connection && each.message.id === id && each.operation === 'searchResultDone',
+        'hold',
+      ),
+    );
+    const answer = size > 0 ? pages(filter, size, async () => undefined) : search(filter);
+    await held;
+    await writer.modifyDN(person('p0'), 'uid=p0x');
+    link.release();
+    expect((await answer).names.sort()).toEqual(['p0', ...crowd].sort());
+  },
+);
