@@ -19,6 +19,6 @@ export function accessible<T>(items: readonly T[], accessTo: (item: T) => Access
 }
 
 export interface AccessObserver {
-  /** Whether an identity's access to a group was already known. */
-  visibilityLookup(hit: boolean): void;
+  /** Whether an identity's access to a group, or to `count` groups, was already known. */
+  visibilityLookup(hit: boolean, count?: number): void;
 }

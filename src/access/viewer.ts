@@ -120,8 +120,21 @@ export class Viewer {
   }
 
   /** Those of the groups whose members the client may know. */
-  visibleGroups(groups: readonly Vertex[]): OrUnknown<Vertex[]> {
-    return accessible(groups, (vertex) => this.accessToGroup(vertex));
+  visibleGroups(groups: readonly Vertex[]): OrUnknown<readonly Vertex[]> {
+    return this.isKnownToSeeAll(groups) ? groups : accessible(groups, (vertex) => this.accessToGroup(vertex));
+  }
+
+  /** Unlike the other questions, it leaves nothing for `learn` to ask. */
+  isKnownToSeeAll(groups: readonly Vertex[]): boolean {
+    const { isTrusted, knowledge, observer } = this.#context;
+    if (isTrusted) return true;
+    for (const vertex of groups) {
+      if (vertex.seenBy === knowledge.number) continue;
+      if (!knowledge.groups.get(vertex)) return false;
+      vertex.seenBy = knowledge.number;
+    }
+    observer?.visibilityLookup(true, groups.length);
+    return true;
   }
 
   /** Repeats `work`, and asks the directory in between, until it has a result. */

@@ -119,8 +119,8 @@ export class Metrics implements ProxyObserver, FeedObserver, IntegrityObserver, 
     this.#notices(feed);
   }
 
-  visibilityLookup(hit: boolean): void {
-    this.#lookups(hit ? 'hit' : 'miss');
+  visibilityLookup(hit: boolean, count = 1): void {
+    this.#lookups(hit ? 'hit' : 'miss', count);
   }
 
   planned(plan: PlanKind): void {

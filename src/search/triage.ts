@@ -38,6 +38,8 @@ export class Triage {
   readonly #subschema: DnKey | undefined;
   /** What in an attribute list asks for a member-of attribute. */
   readonly #asksMemberOf: number;
+  /** An application sends the same base again and again. */
+  #lastBase: { readonly dn: string; readonly key: DnKey | undefined } | undefined;
 
   constructor(model: GroupModel, options: MemberOptions, maxFilterDepth: number) {
     const { schema, subschemaDn } = model.capabilities;
@@ -53,7 +55,7 @@ export class Triage {
   needOf(search: Message, controls: readonly Control[], graph: GroupGraph | undefined): Need {
     const { isBaseScope, followsAliases, inFilter, inAttributes } = this.#scanner.scan(search);
     if (!isBaseScope && !inFilter && !inAttributes && controls.length === 0) return 'nothing';
-    const base = this.model.schema.dnKey(search.fields().string());
+    const base = this.#baseOf(search);
     if (isBaseScope && base === ROOT_KEY) return 'root-dse';
     if (isBaseScope && base !== undefined && base === this.#subschema) return 'subschema';
     if (controls.some(({ oid }) => REPLICATION.includes(oid))) return 'nothing';
@@ -80,6 +82,12 @@ export class Triage {
     const mayTimeGroups = inFilter & Mention.timestamp && (graph || meets(groups));
     if (mayTimeGroups && !findsOnlyAccounts(decodeSearchRequest(search).filter, this.model.schema)) return 'graph';
     return inAttributes & (Mention.allUser | Mention.memberUid | Mention.timestamp) ? 'groups-met' : 'nothing';
+  }
+
+  #baseOf(search: Message): DnKey | undefined {
+    const dn = search.fields().string();
+    if (this.#lastBase?.dn !== dn) this.#lastBase = { dn, key: this.model.schema.dnKey(dn) };
+    return this.#lastBase.key;
   }
 
   /** Whether every member-of term is on a value that only the directory knows, so that it can answer without a graph. */

@@ -14,7 +14,9 @@ import { Decorator } from '../values/decorator.ts';
 import { MemberView, type ViewContext } from '../values/member-view.ts';
 import type { Wanted } from '../values/wanted.ts';
 import { isMatch } from './execution.ts';
+import { GroupsLookup } from './groups-lookup.ts';
 import { type Check, lookupPlanOf } from './lookup-plan.ts';
+import type { Output } from './output.ts';
 import { outputOfRelayed, relayWithValues } from './relayed-search.ts';
 import { meet } from './unmet-entries.ts';
 
@@ -27,6 +29,7 @@ interface Prepared {
   readonly wanted: Wanted;
   /** Undefined if the filter is all the directory's to answer. */
   readonly check: Check | undefined;
+  readonly groupsLookup: GroupsLookup | undefined;
   /** How many searches are to be planned anew, after one that found too much. */
   skips: number;
 }
@@ -68,16 +71,16 @@ export class Lookups {
     const prepared = this.#find(operation.message, graph);
     const viewer = prepared && this.#context.visibility.knownViewerOf(operation, graph);
     if (!viewer) return undefined;
-    const { request, controls, wanted, check } = prepared;
+    const { check, groupsLookup } = prepared;
     if (prepared.skips > 0) {
       prepared.skips--;
       return undefined;
     }
-    if (check?.groups.some((each) => viewer.accessToGroup(each) !== 'yes')) return undefined;
+    if (check && !viewer.isKnownToSeeAll(check.groups)) return undefined;
     const view = new MemberView(graph, viewer, this.#context);
-    const decorator = new Decorator(view, request, controls, wanted);
-    if (!check) return relayWithValues(operation, view, decorator, false);
-    return this.#runCheck(operation, prepared, check, view, decorator);
+    if (check) return this.#runCheck(operation, prepared, check, view);
+    if (groupsLookup) return groupsLookup.run(operation, graph, viewer, () => outputOf(operation, prepared, view));
+    return relayWithValues(operation, view, decoratorOf(prepared, view), false);
   }
 
   /** Remembers the shape of a search that has just been planned, if it is a lookup. `decorator` is that search's. */
@@ -95,7 +98,8 @@ export class Lookups {
     const { variables, check } = lookup;
     const filter = check && (filterOf(check.sent) ?? anyReadableEntry(graph.capabilities));
     const shape = new SearchShape(message, variables, filter && { ...request, filter, sizeLimit: check.mostEntries });
-    all[Math.min(all.length, MAX_SHAPES - 1)] = { shape, request, controls, wanted, check, skips: 0 };
+    const groupsLookup = check ? undefined : GroupsLookup.of(request, wanted);
+    all[Math.min(all.length, MAX_SHAPES - 1)] = { shape, request, controls, wanted, check, groupsLookup, skips: 0 };
   }
 
   #find(message: Message, graph: GroupGraph): Prepared | undefined {
@@ -111,14 +115,8 @@ export class Lookups {
   }
 
   /** The few responses are held until the last, so that nothing has been sent if one of them cannot be decided. */
-  async #runCheck(
-    operation: ClientOperation,
-    prepared: Prepared,
-    check: Check,
-    view: MemberView,
-    decorator: Decorator,
-  ): Promise<void> {
-    const { shape, request, controls } = prepared;
+  async #runCheck(operation: ClientOperation, prepared: Prepared, check: Check, view: MemberView): Promise<void> {
+    const { shape, request, controls, wanted } = prepared;
     const responses: Message[] = [];
     let size = 0;
     const done = await operation.request(shape.fill(operation.message), controls, (response) => {
@@ -145,11 +143,24 @@ export class Lookups {
     if (isOverLimit || check.version !== view.graph.version) return this.#planAnew(operation, view.graph);
 
     this.#context.observer?.planned(check.kind);
-    const output = outputOfRelayed(operation, view, decorator);
-    for (const { entry, name } of matches) output.write(entry, name);
+    const isAsStored = wanted.memberOf.size === 0 && !wanted.ofGroups;
+    let output: Output | undefined;
+    for (const { entry, name } of matches) {
+      if (!isAsStored || operation.drained?.()) output ??= outputOf(operation, prepared, view);
+      if (output) output.write(entry, name);
+      else operation.pass(entry);
+    }
     for (const response of responses) if (response.tag !== Op.searchResultEntry) operation.pass(response);
-    const flushing = output.flush();
+    const flushing = output?.flush();
     if (flushing) await flushing;
     operation.pass(done);
   }
+}
+
+function decoratorOf({ request, controls, wanted }: Prepared, view: MemberView): Decorator {
+  return new Decorator(view, request, controls, wanted);
+}
+
+function outputOf(operation: ClientOperation, prepared: Prepared, view: MemberView): Output {
+  return outputOfRelayed(operation, view, decoratorOf(prepared, view));
 }

@@ -4,6 +4,7 @@ import { change, dnsOf, valuesOf } from '../../support/client.ts';
 import {
   dynamicLdif,
   group,
+  login,
   namesOf,
   numbered,
   ownDirectory,
@@ -78,6 +79,36 @@ test("a repeated lookup of a person's groups reads a new entry first, and follow
     change('add', 'member', group('ban')),
   ]);
   expect([await groupsOf('ann'), await isAdmitted('ann'), await isAdmitted('eve')]).toEqual([['chefs'], false, true]);
+});
+
+test("a repeated lookup of people's groups gives what the first gave, to each client only what it may see", async () => {
+  const many = numbered('a-group-with-a-long-name-', 300).map((cn) => staticLdif(cn, [person('bob')]));
+  const site = await ownDirectory({
+    ldif: [
+      LDIF,
+      personLdif('nil'),
+      staticLdif('köche', [group('chefs')]),
+      staticLdif('secret', [person('ann')]),
+      ...many,
+    ].join(''),
+    access: [`to dn.base="${group('secret')}" by * none`, 'to * by * read'],
+  });
+  const { url } = await site.proxy();
+  const [service, mal] = [await site.clientOf(url, site.slapd.service), await site.clientOf(url, login('mal'))];
+  const ask = async (client: typeof mal, attribute: string) => {
+    const { searchEntries } = await client.search(PEOPLE, { filter: '(sn=*)', attributes: ['uid', attribute] });
+    return Object.fromEntries(
+      searchEntries.map((entry) => [entry.uid, namesOf([entry[attribute]].flat() as string[])]),
+    );
+  };
+  for (const attribute of ['isMemberOf', 'MEMBEROF']) {
+    const first = await ask(service, attribute);
+    expect([first.ann, first.bob.length, first.nil]).toEqual([['chefs', 'köche', 'secret', 'team'], 301, []]);
+    for (const _ of [1, 2, 3]) {
+      expect(await ask(service, attribute)).toEqual(first);
+      expect(await ask(mal, attribute)).toEqual({ ...first, ann: ['chefs', 'köche', 'team'] });
+    }
+  }
 });
 
 test('a search for the static groups that list someone is one request, until a virtual group has their class', async () => {
