@@ -212,6 +212,23 @@ test('a late feed event does not undo a newer write through the proxy', async ()
   expect(await groupsOf(client, BOB)).toEqual(['team']);
 });
 
+test('an entry that is renamed before its last event is read does not pass for deleted', async () => {
+  const { slapd, link, start } = await rig(true);
+  const proxy = await start();
+  const client = await clientOf(proxy, slapd);
+  const feed = link.messages.find(isSubscription)!.connection;
+  const late = link.next(isEvent, 'hold');
+  await write(slapd, BOB, change('add', 'departmentNumber', 'sales'));
+  await late;
+  const renamed = BOB.replace('bob', 'rob');
+  link.onMessage = (passage) => (isEvent(passage) && decodeEntry(passage.message).dn === renamed ? 'drop' : 'pass');
+  await withClient(slapd.url, slapd.admin, (direct) => direct.modifyDN(BOB, renamed));
+  feed.release();
+  await eventually(async () => expect(await valuesOf(client, groupDn('sales'), 'member')).toEqual([ANN, renamed]), {
+    timeout: 10_000,
+  });
+});
+
 test('a slow link delays changes and loses none', async () => {
   const { slapd, link, start } = await rig(true);
   const { url } = await start();

@@ -8,7 +8,7 @@ import { keyed } from '../../groups/loading/reading.ts';
 import { attributesAt } from '../../groups/loading/update.ts';
 import { carriedTo, type DnKey, isWithin, parentKey, ROOT_KEY } from '../../ldap/dn.ts';
 import { type Entry, textsOf } from '../../ldap/entry.ts';
-import { ANY_ENTRY } from '../../ldap/filter/filter.ts';
+import { ANY_ENTRY, equality, or } from '../../ldap/filter/filter.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import { versionAttributes } from './versions.ts';
 
@@ -44,6 +44,7 @@ export class Reread {
     try {
       await this.#readAll(changes.flatMap((change) => this.#placesOf(change)));
       await this.#readAll(await this.#formerPlacesOf(changes));
+      await this.#readAll(await this.#laterPlacesOf(changes));
       await this.#replaceSubtrees();
     } catch (error) {
       if (error instanceof TooManyEntries) return false;
@@ -101,6 +102,25 @@ export class Reread {
     for (const [index, id] of [...ids].entries()) {
       if (index % SCANS_PER_SLICE === SCANS_PER_SLICE - 1) await yieldToEventLoop();
       dns.push(...entries.withId(id).map((dnId) => dnTable.dnOf(dnId)));
+    }
+    return dns;
+  }
+
+  /** Finds the entries that were renamed after their event, which would otherwise pass for deleted until the next. */
+  async #laterPlacesOf(changes: readonly Change[]): Promise<string[]> {
+    const { capabilities, bases } = this.#topology.model;
+    const { uniqueId } = capabilities;
+    if (!uniqueId) return [];
+    const ids = new Set(changes.flatMap(({ id, existed }) => (existed && id) || []));
+    for (const entry of this.found.values()) ids.delete(uniqueId.of(entry) ?? '');
+    if (ids.size === 0 || this.#replaced.size === 0) return [];
+    const filter = or([...ids].map((id) => equality(uniqueId.attribute, uniqueId.assertion(id))));
+    const dns: string[] = [];
+    for (const { dn: baseObject } of bases.watched) {
+      await this.#reader.search(
+        { baseObject, scope: 'sub', filter, attributes: NO_ATTRIBUTES },
+        ({ dn }) => void dns.push(dn),
+      );
     }
     return dns;
   }

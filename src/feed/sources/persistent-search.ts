@@ -9,6 +9,7 @@ import { notificationsFrom, type Subscription } from './subscription.ts';
 
 // draft-ietf-ldapext-psearch: adds, deletes, modifies and renames; changes only; with the entry change control.
 const REQUEST = sequence(integer(1 | 2 | 4 | 8), boolean(true), boolean(true));
+const DELETE = 2;
 
 export async function subscribeByPersistentSearch(
   client: ServiceClient,
@@ -20,8 +21,8 @@ export async function subscribeByPersistentSearch(
     if (response.tag !== Op.searchResultEntry) return;
     const entry = decodeEntry(response);
     const id = client.capabilities.uniqueId?.of(entry);
-    listener.changed({ dn: entry.dn, id });
-    const previousDn = previousDnOf(response);
+    const { isDelete, previousDn } = entryChangeOf(response);
+    listener.changed({ dn: entry.dn, id, existed: !isDelete });
     if (previousDn) listener.changed({ dn: previousDn, id });
   });
   // The protocol has no acknowledgement. The first ping may overtake the search on another thread; hardly the second.
@@ -29,10 +30,10 @@ export async function subscribeByPersistentSearch(
   return { begun, ended, isProgressing: () => false, cookie: () => undefined, takeRemaining: () => undefined };
 }
 
-function previousDnOf(response: Message): string | undefined {
+function entryChangeOf(response: Message): { isDelete: boolean; previousDn: string | undefined } {
   const control = findControl(response.controls, ControlOid.entryChange);
-  if (!control) return undefined;
+  if (!control) return { isDelete: false, previousDn: undefined };
   const fields = controlFields(control);
-  fields.skip();
-  return fields.peek() === Tag.octetString ? fields.string() : undefined;
+  const isDelete = fields.integer(Tag.enumerated) === DELETE;
+  return { isDelete, previousDn: fields.peek() === Tag.octetString ? fields.string() : undefined };
 }

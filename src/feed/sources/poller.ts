@@ -142,7 +142,7 @@ export class Poller implements Feed {
         into.set(key, version);
         if (version !== known) this.#watermark.advance(entry, known !== undefined);
         else if (graph.hasEntry(key) && !this.#watermark.isUnsettled(entry)) return;
-        this.#listener.changed({ dn: entry.dn, id: uniqueId?.of(entry), version: versionOf(entry) });
+        this.#listener.changed({ dn: entry.dn, id: uniqueId?.of(entry), version: versionOf(entry), existed: true });
       });
     }
   }

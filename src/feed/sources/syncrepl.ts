@@ -88,8 +88,9 @@ class SyncSubscription implements Subscription {
     const state = syncStateOf(response);
     const id = this.#client.capabilities.uniqueId?.of(entry) ?? state?.id;
     if (id !== undefined) this.#listed?.set(id, 0);
-    const version = state?.type === 'delete' ? DELETED : versionOf(entry);
-    if (state?.type !== 'present') this.#listener.changed({ dn: entry.dn || undefined, id, version });
+    const existed = state?.type !== 'delete';
+    const version = existed ? versionOf(entry) : DELETED;
+    if (state?.type !== 'present') this.#listener.changed({ dn: entry.dn || undefined, id, version, existed });
     if (state?.cookie) this.#cookie = laterCookie(this.#cookie, state.cookie);
   }
 

@@ -19,4 +19,6 @@ export interface Change {
   readonly id?: string | undefined;
   /** The entry's version after the change, where the feed tells it. */
   readonly version?: string | undefined;
+  /** The feed saw the entry at this DN. If it is not there now, it may have been renamed since, and not deleted. */
+  readonly existed?: boolean | undefined;
 }
