@@ -34,6 +34,8 @@ export interface Thing {
   uniqueMember?: string[];
   roleOccupant?: string[];
   memberUid?: string[];
+  /** The directory's own. */
+  memberOf?: string[];
   urls?: Url[];
   target?: string;
 }

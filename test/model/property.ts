@@ -22,6 +22,8 @@ export interface Setup extends Variety, Omit<Asker, 'isReader'> {
   dialect?: Dialect;
   /** The server cannot store URLs, so the first groups get theirs from `groups.declared`. */
   declaresUrls?: boolean;
+  /** A subtree rename that meets a search may leave entries at their old DNs, as on 389 DS 2.3.1. */
+  renamesSubtreesUnsafely?: boolean;
 }
 
 /** A group under a base of its own. It comes and goes, by which a test learns that the feed has caught up. */
@@ -105,6 +107,8 @@ class Run {
 
   async #askDuring(step: Step, isOutside: boolean, tests: Test[]) {
     const before = this.#view();
+    const hasChildren = [...this.#model.things.keys()].some((dn) => dn.endsWith(`,${step.dn}`));
+    if (hasChildren && this.#setup.renamesSubtreesUnsafely) return;
     // Above all, the groups that the written entry is in must not let go of it.
     const held = this.#model.groups
       .filter((group) => this.#model.all(group).some((member) => isWithin(member, step.dn)))

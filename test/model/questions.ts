@@ -69,7 +69,7 @@ export async function expectValues(client: Client, view: View) {
       const dn = entry.dn.toLowerCase();
       for (const [name, depth] of Object.entries(depths)) {
         // The directory's own memberOf stays for a hidden group and for one outside the base.
-        const isOwn = (group: string) => name === 'memberOf' && view.keepsOwnValue(group);
+        const isOwn = (group: string) => name === 'memberOf' && view.keepsOwnValue(dn, group);
         const values = dnsIn(entry, name).filter((group) => !isOwn(group));
         expect(values, `${name} of ${dn}`).toEqual(view.groupsOf(dn, depth).sort());
       }

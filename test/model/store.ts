@@ -33,14 +33,14 @@ export const dnsIn = (entry, name: string) =>
 
 /** The model is made from what the directory holds, so it needs no rules for who rewrites which reference. */
 export async function readThings(direct: Client): Promise<Thing[]> {
-  const attributes = [...PLAIN, ...DN_LISTS, 'memberURL', 'ds-target-group-dn'];
+  const attributes = [...PLAIN, ...DN_LISTS, 'memberURL', 'ds-target-group-dn', 'memberOf'];
   const { searchEntries } = await direct.search(SUFFIX, { filter: OURS, attributes });
   return searchEntries
     .filter((entry) => /^e\d+$/.test(String(entry.description)))
     .map((entry) => {
       const lists = [
         ...PLAIN.map((name) => [name, valuesIn(entry, name)]),
-        ...DN_LISTS.map((name) => [name, dnsIn(entry, name)]),
+        ...[...DN_LISTS, 'memberOf'].map((name) => [name, dnsIn(entry, name)]),
       ];
       const urls = valuesIn(entry, 'memberURL').map(parseUrl);
       return {

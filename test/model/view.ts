@@ -22,8 +22,16 @@ export class View {
 
   isHidden = (group: string) => Boolean(this.#asker.isReader && this.model.things.get(group)?.ou?.includes('secret'));
 
-  keepsOwnValue = (group: string) =>
-    Boolean(this.#asker.hasOwnMemberOf && (this.isHidden(group) || this.model.isOutsideGroup(group)));
+  keepsOwnValue = (dn: string, group: string) =>
+    Boolean(this.#asker.hasOwnMemberOf && (this.isHidden(group) || this.model.isOutsideGroup(group))) ||
+    this.#isOnlyOwn(dn, group);
+
+  /** The directory's own memberOf counts where the proxy does not know, even if a subtree rename has outdated it. */
+  #isOnlyOwn(dn: string, group: string) {
+    const { model } = this;
+    const isOwn = model.things.get(dn)?.memberOf?.includes(group) && model.isGroup(group) && !model.isVirtual(group);
+    return Boolean(isOwn) && (this.isHidden(group) || model.membership(dn, group, 'all') === UNDEFINED);
+  }
 
   groupsOf(dn: string, depth: Depth) {
     return this.model.groupsOf(dn, depth).filter((group) => !this.isHidden(group));
@@ -46,6 +54,7 @@ export class View {
 
   #isIn(dn: string, group: string, depth: Depth): Range {
     if (!this.model.isGroup(group)) return exactly(FALSE);
+    if (depth === 'all' && this.#isOnlyOwn(dn, group)) return [UNDEFINED, TRUE];
     const truth = this.model.membership(dn, group, depth);
     if (!this.isHidden(group)) return exactly(truth);
     return [UNDEFINED, this.#asker.hasOwnMemberOf && truth === TRUE ? TRUE : UNDEFINED];
@@ -53,11 +62,11 @@ export class View {
 
   /** A hidden group is absent from the values, so it may also count as none. */
   #isInAny(dn: string): Range {
-    const greatestOf = (groups: string[]) => Math.max(FALSE, ...groups.map((group) => this.#isIn(dn, group, 'all')[1]));
-    return [
-      greatestOf(this.model.groups.filter((group) => !this.isHidden(group))),
-      greatestOf(this.model.groups),
-    ] as Range;
+    const { groups } = this.model;
+    const greatestOf = (some: string[], end: number) =>
+      Math.max(FALSE, ...some.map((group) => this.#isIn(dn, group, 'all')[end]));
+    const shown = groups.filter((group) => !this.isHidden(group));
+    return [greatestOf(shown, 0), greatestOf(groups, 1)] as Range;
   }
 
   #holds(group: string, { attribute, member, chain }: Term & { op: 'holds' }): Range {

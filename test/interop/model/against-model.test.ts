@@ -39,8 +39,9 @@ test('389 DS with its plug-ins, on each feed', async () => {
     objectClass: objectClass.filter((name) => name !== 'groupOfNamesAndURLs'),
     ...rest,
   });
-  await expectProperty(directory, { ...FOLLOWING, dialect, feed: 'persistent-search' }, 3000, 3);
-  await expectProperty(directory, { ...FOLLOWING, dialect, feed: 'poll' }, 3100, 2);
+  const setup = { ...FOLLOWING, dialect, renamesSubtreesUnsafely: true };
+  await expectProperty(directory, { ...setup, feed: 'persistent-search' }, 3000, 3);
+  await expectProperty(directory, { ...setup, feed: 'poll' }, 3100, 2);
 });
 
 test('Samba, with URLs in groups.declared', async () => {
