@@ -23,6 +23,7 @@ export interface Knowledge {
 }
 
 let lastNumber = 0;
+const TRUSTED = -1;
 
 export function emptyKnowledge(self: DnKey | undefined, grew: () => void): Knowledge {
   return { number: ++lastNumber, self, groups: new Map(), grew };
@@ -135,6 +136,16 @@ export class Viewer {
     }
     observer?.visibilityLookup(true, groups.length);
     return true;
+  }
+
+  /** Viewers with the same number here see the same groups. It is never 0. */
+  get decisions(): number {
+    return this.#context.isTrusted ? TRUSTED : this.#context.knowledge.number;
+  }
+
+  /** For a caller that has itself remembered, by `decisions`, that so many groups are visible. */
+  countKnown(count: number): void {
+    if (!this.#context.isTrusted) this.#context.observer?.visibilityLookup(true, count);
   }
 
   /** Repeats `work`, and asks the directory in between, until it has a result. */

@@ -18,7 +18,7 @@ import { innerOf, NestingCache, nextVertices } from './nesting.ts';
 import type { Topology } from './topology.ts';
 import type { Vertex } from './vertex.ts';
 import { DownwardWalk } from './walk-down.ts';
-import type { Memberships } from './walk-up.ts';
+import { type Memberships, UpwardWalk } from './walk-up.ts';
 
 export interface GraphStats {
   /** By kind. */
@@ -171,6 +171,11 @@ export class GroupGraph implements GroupLookup {
 
   membershipsOf(dnId: DnId): Memberships {
     return this.#analyse().walkUp(dnId);
+  }
+
+  /** The groups that an entry is in for being held by this one. It leaves out what combined URLs add. */
+  groupsThrough(holder: DnId): readonly Vertex[] {
+    return new UpwardWalk(this.topology, NO_DN_ID, [], this.#analyse().completeness.incomplete, [holder]).all;
   }
 
   /** Quicker than finding all the entry's groups. */

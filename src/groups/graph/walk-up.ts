@@ -32,11 +32,12 @@ export class UpwardWalk implements Memberships {
     dnId: DnId,
     combined: readonly CombinedUrl[],
     incomplete: Readonly<Record<Depth, ReadonlySet<Vertex>>>,
+    holders: readonly DnId[] = topology.holdersOf(dnId),
   ) {
     this.#topology = topology;
     this.#incomplete = incomplete;
     this.#version = topology.groupVersion + topology.selectedByCombined.changes;
-    for (const group of topology.holdersOf(dnId)) {
+    for (const group of holders) {
       const vertex = topology.vertices.get(group);
       if (vertex) this.#addDirect(vertex);
       else for (const outer of nextVertices(topology, group, outerOf)) this.#add(outer);

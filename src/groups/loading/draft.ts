@@ -36,10 +36,16 @@ export async function draftOf(
   const urls = parseUrls(memberUrls, model, faults);
   const targetKey = target === undefined ? undefined : model.memberKey(target);
   const vertex: Vertex = {
+    // What every lookup of a person's groups reads comes first, so that it shares a line of the processor's cache.
+    reachedIn: 0,
+    directIn: 0,
+    outer: NONE,
+    outerVersion: -1,
+    seenBy: -1,
+    encodedDn: encodedValue(entry.dn),
     dnId: dnTable.intern(key, entry.dn),
     key,
     dn: entry.dn,
-    encodedDn: encodedValue(entry.dn),
     kindName: kind.kindName,
     group,
     urls: orNone(urls),
@@ -50,11 +56,6 @@ export async function draftOf(
     sid: sidOf(entry),
     definers: model.vocabulary.shared([...new Set(defining.filter(isStored))]),
     masked: orNone(unlisted.filter((name) => isStored(name) && wouldPassForMembers(name))),
-    reachedIn: 0,
-    directIn: 0,
-    outer: NONE,
-    outerVersion: -1,
-    seenBy: -1,
   };
   const primaryNames = (target === undefined && model.primaryGroups?.namesOf(entry)) || NONE;
   return { vertex, memberUids, primaryNames, ...(await numberMembers(members, model, dnTable)) };

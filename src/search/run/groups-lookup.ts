@@ -1,16 +1,21 @@
 import { nameOfEntry } from '../../access/entry-name.ts';
 import type { Viewer } from '../../access/viewer.ts';
+import type { DnId } from '../../groups/graph/dn-table.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
-import type { Vertex } from '../../groups/graph/vertex.ts';
 import type { ClientOperation } from '../../ldap/operation.ts';
 import { copyBytes, headerSize, octetString, Tag, writeHeader } from '../../ldap/wire/ber.ts';
 import { type Message, Op } from '../../ldap/wire/message.ts';
 import type { SearchRequest } from '../../ldap/wire/requests.ts';
 import type { Wanted } from '../values/wanted.ts';
+import { EncodedGroups } from './encoded-groups.ts';
 import type { Output } from './output.ts';
 
 /** `send` copies what it is given, so one buffer serves every entry that fits. */
 const scratch = Buffer.allocUnsafeSlow(16 * 1024);
+const scratchView = new DataView(scratch.buffer, scratch.byteOffset, scratch.length);
+/** What lies before is for the entry's DN and stored attributes. */
+const VALUES_START = 4 * 1024;
+const encodedGroups = new WeakMap<GroupGraph, EncodedGroups>();
 
 const withHeader = (length: number): number => headerSize(length) + length;
 
@@ -41,9 +46,8 @@ export class GroupsLookup {
       const name = response.tag === Op.searchResultEntry ? nameOfEntry(response, graph) : undefined;
       if (!name) return operation.pass(response);
       if (!output && graph.topology.entries.has(name.dnId) && !operation.drained?.()) {
-        const memberships = graph.membershipsOf(name.dnId);
-        const groups = this.#isDirect ? memberships.direct : memberships.all;
-        const entry = viewer.isKnownToSeeAll(groups) && this.#withGroups(response, groups);
+        const end = this.#writeValues(name.dnId, graph, viewer);
+        const entry = end !== undefined && this.#withValues(response, end);
         if (entry) return operation.send(entry, response.controls);
       }
       output ??= newOutput();
@@ -53,32 +57,53 @@ export class GroupsLookup {
     operation.pass(done);
   }
 
-  /** The entry's protocolOp, which holds until the next call. Undefined if it is too large. */
-  #withGroups(entry: Message, groups: readonly Vertex[]): Buffer | undefined {
-    if (groups.length === 0) return entry.operation;
+  /** Returns where they end in `scratch`. */
+  #writeValues(dnId: DnId, graph: GroupGraph, viewer: Viewer): number | undefined {
+    const end = this.#isDirect ? undefined : encodedGroupsOf(graph).write(dnId, viewer, scratchView, VALUES_START);
+    if (end !== undefined) return end;
+    const { all, direct } = graph.membershipsOf(dnId);
+    const groups = this.#isDirect ? direct : all;
+    if (!viewer.isKnownToSeeAll(groups)) return undefined;
+    let at = VALUES_START;
+    for (const { encodedDn } of groups) {
+      if (at + encodedDn.length > scratch.length) return undefined;
+      for (let index = 0; index < encodedDn.length; index++) scratch[at++] = encodedDn.charCodeAt(index);
+    }
+    return at;
+  }
+
+  /** Puts the rest of the entry in front of the values. The protocolOp holds until the next call. */
+  #withValues(entry: Message, end: number): Buffer | undefined {
+    const valuesLength = end - VALUES_START;
+    if (valuesLength === 0) return entry.operation;
     const fields = entry.fields();
     const dnStart = fields.offset;
     fields.skip();
     const dnEnd = fields.offset;
     const storedEnd = fields.header(Tag.sequence);
     const description = this.#description;
-    let valuesLength = 0;
-    for (const { encodedDn } of groups) valuesLength += encodedDn.length;
     const addedLength = description.length + withHeader(valuesLength);
     const attributesLength = storedEnd - fields.offset + withHeader(addedLength);
     const length = dnEnd - dnStart + withHeader(attributesLength);
-    if (withHeader(length) > scratch.length) return undefined;
+    const start = end - withHeader(length);
+    if (start < 0) return undefined;
 
-    let at = writeHeader(scratch, 0, Op.searchResultEntry, length);
+    let at = writeHeader(scratch, start, Op.searchResultEntry, length);
     at = copyBytes(entry.buffer, dnStart, dnEnd, scratch, at);
     at = writeHeader(scratch, at, Tag.sequence, attributesLength);
     at = copyBytes(entry.buffer, fields.offset, storedEnd, scratch, at);
     at = writeHeader(scratch, at, Tag.sequence, addedLength);
     at = copyBytes(description, 0, description.length, scratch, at);
-    at = writeHeader(scratch, at, Tag.set, valuesLength);
-    for (const { encodedDn } of groups) {
-      for (let index = 0; index < encodedDn.length; index++) scratch[at++] = encodedDn.charCodeAt(index);
-    }
-    return scratch.subarray(0, at);
+    writeHeader(scratch, at, Tag.set, valuesLength);
+    return scratch.subarray(start, end);
   }
+}
+
+function encodedGroupsOf(graph: GroupGraph): EncodedGroups {
+  let encoded = encodedGroups.get(graph);
+  if (!encoded) {
+    encoded = new EncodedGroups(graph);
+    encodedGroups.set(graph, encoded);
+  }
+  return encoded;
 }

@@ -12,6 +12,7 @@ import {
   person,
   personLdif,
   staticLdif,
+  virtualLdif,
 } from '../../support/company.ts';
 import { GROUPS, PEOPLE } from '../../support/directory.ts';
 import { startLink } from '../../support/link.ts';
@@ -109,6 +110,39 @@ test("a repeated lookup of people's groups gives what the first gave, to each cl
       expect(await ask(mal, attribute)).toEqual({ ...first, ann: ['chefs', 'köche', 'team'] });
     }
   }
+});
+
+test("after very many lookups of people's groups, access rules still decide and every change shows", async () => {
+  const site = await ownDirectory({
+    ldif: [
+      LDIF,
+      virtualLdif('mirror', group('chefs')),
+      staticLdif('loop', ['köche', 'team'].map(group)),
+      staticLdif('köche', ['chefs', 'loop'].map(group)),
+      staticLdif('secret', [group('team')]),
+    ].join(''),
+    access: [`to dn.base="${group('secret')}" by * none`, 'to * by * read'],
+  });
+  const { url } = await site.proxy();
+  const [service, mal] = [await site.clientOf(url, site.slapd.service), await site.clientOf(url, login('mal'))];
+  const groupsOf = async (uid: string, client = service) => namesOf(await valuesOf(client, person(uid), 'isMemberOf'));
+  const repeat = async (uid: string, expected: string[]) => {
+    for (let round = 0; round < 22; round++) {
+      const answers = await Promise.all(Array.from({ length: 50 }, () => groupsOf(uid)));
+      expect(new Set(answers.map(String))).toEqual(new Set([String(expected)]));
+    }
+  };
+  await repeat('ann', ['chefs', 'köche', 'loop', 'mirror', 'secret', 'team']);
+  for (const _ of [1, 2, 3]) expect(await groupsOf('bob', mal)).toEqual(['köche', 'loop', 'team']);
+  await service.modify(person('bob'), change('replace', 'title', 'chef'));
+  expect(await groupsOf('bob')).toEqual(['chefs', 'köche', 'loop', 'mirror', 'secret', 'team']);
+  await service.modify(group('secret'), change('replace', 'member', person('mal')));
+  await repeat('ann', ['chefs', 'köche', 'loop', 'mirror', 'team']);
+  await service.add(group('both'), {
+    objectClass: 'groupOfURLs',
+    memberURL: peopleWhere(`(memberOf=${group('team')})`),
+  });
+  await repeat('ann', ['both', 'chefs', 'köche', 'loop', 'mirror', 'team']);
 });
 
 test('a search for the static groups that list someone is one request, until a virtual group has their class', async () => {
