@@ -38,5 +38,6 @@ export const CATALOGUE: Listed[] = [
   ...listed('throughput', 100_000, { lookup, bulk, groups, login, member, nested, dynamic: dynamicListing }),
   ...listed('extras', 100_000, { sessions, idle, 'slow-reader': slowReader, nesting, start, replica }),
   ...listed('extras', 100_000, { 'many-dynamic': manyDynamic }),
-  ...listed('size', 1_000_000, { 'large-memory': memory, 'large-change': largeChange, verification, reload }),
+  // Verification has a proxy of its own, and comes first so that the shared one does not compete with it.
+  ...listed('size', 1_000_000, { verification, 'large-memory': memory, 'large-change': largeChange, reload }),
 ];

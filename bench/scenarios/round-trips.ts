@@ -131,7 +131,7 @@ export const addMember: Scenario = async (context) => {
   const label = `Add one member to the group of ${format(company.people / 2)}`;
   const row = await trips(context, { label, must: 6, aim: 3 }, attempt);
   for (const client of [writer, reader]) client.close();
-  // The feed's own event holds the whole group, which is 395 kB of 10,000 members.
+  // The whole group, which a feed's event or a second reading would hold, is 395 kB of 10,000 members.
   const value = median(bytes) / 1000;
   return [row, { label: 'Bytes that the directory sends for that', unit: 'kB', value, must: 450, aim: 400 }];
 };

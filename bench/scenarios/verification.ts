@@ -3,15 +3,13 @@ import { residentMegabytes } from '../../test/proxy/usage.ts';
 import type { Scenario } from '../context.ts';
 import { format } from '../numbers.ts';
 
-const PASSES = 2;
-
 /** What comparing the graph with the directory costs the proxy. */
 export const verification: Scenario = async ({ startProxy }) => {
-  const proxy = await startProxy({ settings: { upstream: { 'verify-interval': '5s' } } });
+  const proxy = await startProxy({ settings: { upstream: { 'verify-interval': '1s' } } });
   const before = proxy.whenReady.resident;
   let metric = await proxy.scrape();
   let [most, stall] = [before, 0];
-  while (metric('graph_verifications_total') < PASSES) {
+  while (metric('graph_verifications_total') === 0) {
     await sleep(250);
     metric = await proxy.scrape();
     most = Math.max(most, residentMegabytes(proxy.pid));

@@ -2,6 +2,7 @@
 // settings affect the whole process, so they are for the serve command and not for the library.
 
 import { setFlagsFromString } from 'node:v8';
+import { onBulkReads } from '../groups/loading/bulk-reads.ts';
 
 /** How far the old generation may outgrow its live objects before it is collected. V8 allows up to 300. */
 const HEAP_GROWING_PERCENT = 20;
@@ -11,11 +12,8 @@ const DEFAULT_GROWTH_FACTOR = 2;
 export function keepHeapSmall(): void {
   setUnlessGiven('heap-growing-percent', HEAP_GROWING_PERCENT);
   setUnlessGiven('semi-space-growth-factor', 1);
-}
-
-/** To be called after the first load. From then on the young generation grows as far as the traffic needs. */
-export function letYoungGenerationGrow(): void {
-  setUnlessGiven('semi-space-growth-factor', DEFAULT_GROWTH_FACTOR);
+  // The young generation grows as far as the traffic needs. A load or a verification would take it to its limit.
+  onBulkReads((isUnderWay) => setUnlessGiven('semi-space-growth-factor', isUnderWay ? 1 : DEFAULT_GROWTH_FACTOR));
 }
 
 function setUnlessGiven(flag: string, value: number): void {

@@ -1,6 +1,5 @@
 import { Command } from 'commander';
 import { createLogger } from '../admin/logger.ts';
-import { letYoungGenerationGrow } from '../app/memory.ts';
 import { startProxy } from '../app/proxy.ts';
 import { loadSettings } from '../config/load.ts';
 import { type ConfigOptions, configOption, examples } from './options.ts';
@@ -34,8 +33,6 @@ async function serve({ config }: ConfigOptions): Promise<void> {
 
   const proxy = await startProxy(settings, { logger });
   logger.info({ urls: proxy.urls, adminUrl: proxy.adminUrl, consoleUrl: proxy.consoleUrl }, 'listening');
-  // A start that fails is reported through `failure`.
-  proxy.ready().then(letYoungGenerationGrow, () => {});
   try {
     await Promise.race([stopped, proxy.failure]);
   } finally {

@@ -4,7 +4,7 @@ import type { Vertex } from '../../groups/graph/vertex.ts';
 import type { Change, DirectoryReader } from '../../groups/loading/directory-reader.ts';
 import type { Capabilities } from '../../ldap/capabilities.ts';
 import type { DnKey } from '../../ldap/dn.ts';
-import { type Entry, valuesOf } from '../../ldap/entry.ts';
+import { cursorOf, type Entry, valuesOf } from '../../ldap/entry.ts';
 
 /** OpenLDAP gives an entry a new one with every write. */
 export const VERSION = 'entryCSN';
@@ -55,8 +55,14 @@ export function noteVersions(graph: GroupGraph, entries: ReadonlyMap<DnKey, Entr
   }
 }
 
+/** It counts with a cursor, since `values` would make a buffer for each member of a huge group. */
 function isLarge({ attributes }: Entry): boolean {
-  return attributes.some(({ values }) => values.length >= LARGE_GROUP);
+  return attributes.some((each) => {
+    if (!each.cursor) return each.values.length >= LARGE_GROUP;
+    let count = 0;
+    for (const value = cursorOf(each); count < LARGE_GROUP && value.next(); ) count++;
+    return count === LARGE_GROUP;
+  });
 }
 
 /** Has a load read the versions of large groups. */

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { mapBounded } from '../../async/map-bounded.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
+import { asBulkRead } from '../../groups/loading/bulk-reads.ts';
 import type { Change, DirectoryReader } from '../../groups/loading/directory-reader.ts';
 import { attributesAt, refreshUnwatched } from '../../groups/loading/update.ts';
 import type { DnKey } from '../../ldap/dn.ts';
@@ -118,12 +119,13 @@ export class Verifier {
     }
     const start = performance.now();
     const reader = new PacedReader(client);
-    let differences = await findDifferences(graph, updater.references, reader);
+    const compare = () => asBulkRead(() => findDifferences(graph, updater.references, reader));
+    let differences = await compare();
     const searches = await updater.exclusively((reader) => refreshUnwatched(graph, reader, true));
     const cost = performance.now() - start - reader.rested;
     if (!Array.isArray(differences) || differences.length + searches.length > 0) await this.#untilFeedHasCaughtUp(pass);
     // Very many changes may have been on their way.
-    if (!Array.isArray(differences)) differences = await findDifferences(graph, updater.references, reader);
+    if (!Array.isArray(differences)) differences = await compare();
     this.#requireCurrent(pass);
     if (differences === 'outdated') return;
     if (differences === 'too-many') return this.#reload('', `over ${MAX_DIFFERENCES} entries differ`, MAX_DIFFERENCES);

@@ -1,4 +1,4 @@
-import { emptyColumn, withRoomFor } from './columns.ts';
+import { type Column, emptyColumn, withRoomFor } from './columns.ts';
 
 // A block is a header and then its items.
 const CAPACITY = 0;
@@ -10,6 +10,19 @@ const HEADER = 2;
 function capacityFor(length: number): number {
   const step = 2 ** Math.max(0, 28 - Math.clz32(length));
   return Math.ceil(length / step) * step;
+}
+
+/** Returns how many items are left from `start` on. */
+function compact(items: Column, start: number, end: number, marks: Column, dropped: number[]): number {
+  let kept = start;
+  for (let at = start; at < end; at++) {
+    const item = items[at] as number;
+    if (marks[item]) {
+      marks[item] = 0;
+      items[kept++] = item;
+    } else dropped.push(item);
+  }
+  return kept - start;
 }
 
 /** Many lists of integers in one column, each in one piece. */
@@ -65,6 +78,19 @@ export class IdLists {
     }
     blocks[block + LENGTH] = kept - start;
     if (kept === start) this.#release(list);
+  }
+
+  /** Keeps the items that are marked, and clears their marks. Returns the others. */
+  retainMarked(list: number, marks: Column): number[] {
+    const dropped: number[] = [];
+    const block = this.#blockOf[list];
+    if (!block) return dropped;
+    const blocks = this.#blocks;
+    const start = block + HEADER;
+    const kept = compact(blocks, start, start + this.lengthOf(list), marks, dropped);
+    blocks[block + LENGTH] = kept;
+    if (kept === 0) this.#release(list);
+    return dropped;
   }
 
   #allocate(capacity: number): number {

@@ -12,12 +12,29 @@ const SHORT_LIST = 64;
 /** Shared by all relations, and all zero between calls. */
 let marks = emptyColumn();
 
+// Each pass over a large group is a small loop of its own, which the compiler optimises however seldom it runs long.
+
 function setMarks(members: readonly number[], mark: 0 | 1): void {
+  let column = marks;
   for (let at = 0; at < members.length; at++) {
     const member = members[at] as number;
-    marks = withRoomFor(marks, member);
-    marks[member] = mark;
+    if (member >= column.length) column = withRoomFor(column, member);
+    column[member] = mark;
   }
+  marks = column;
+}
+
+/** Clears the marks, and gives each member that had one once. */
+function takeMarked(members: readonly number[]): number[] {
+  const column = marks;
+  const marked: number[] = [];
+  for (let at = 0; at < members.length; at++) {
+    const member = members[at] as number;
+    if (column[member] === 0) continue;
+    column[member] = 0;
+    marked.push(member);
+  }
+  return marked;
 }
 
 /** A set of pairs of small integers that can be read from either side, outside the garbage collector's heap. */
@@ -102,24 +119,15 @@ export class Relation {
   setMembers(holder: number, members: readonly number[]): void {
     this.#dropRemoved(holder);
     setMarks(members, 1);
-    const changed: number[] = [];
-    this.#members.retain(holder, (member) => {
-      const stays = Boolean(marks[member]);
-      if (stays) marks[member] = 0;
-      else changed.push(member);
-      return stays;
-    });
-    for (const member of changed) this.#unlink(member, holder);
-    this.#members.reserve(holder, members.length - this.#members.lengthOf(holder));
-    for (let at = 0; at < members.length; at++) {
-      const member = members[at] as number;
-      if (!marks[member]) continue;
-      marks[member] = 0;
+    const lost = this.#members.retainMarked(holder, marks);
+    const gained = takeMarked(members);
+    for (const member of lost) this.#unlink(member, holder);
+    this.#members.reserve(holder, gained.length);
+    for (const member of gained) {
       this.#link(member, holder);
       this.#members.push(holder, member);
-      changed.push(member);
     }
-    if (changed.length > 0) this.onChange?.(holder, changed);
+    if (lost.length + gained.length > 0) this.onChange?.(holder, lost.concat(gained));
   }
 
   setHolders(member: number, holders: readonly number[]): void {

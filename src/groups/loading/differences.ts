@@ -74,8 +74,21 @@ async function membersDiffer({ listed, dnTable }: Topology, group: DnId, members
   await forEachYielding(members, (member) => {
     lacksOne ||= !listed.has(member, group);
   });
-  const count = listed.countOf(group);
-  return lacksOne || count !== dnTable.distinct(members).length;
+  return lacksOne || listed.countOf(group) !== countDistinct(members, dnTable.size);
+}
+
+/** With a bit for each DN only if the group is large, so that neither many small groups nor a huge one cost much. */
+function countDistinct(members: readonly DnId[], dnCount: number): number {
+  if (members.length < dnCount / 256) return new Set(members).size;
+  const bits = new Uint8Array((dnCount >> 3) + 1);
+  let count = 0;
+  for (let at = 0; at < members.length; at++) {
+    const dnId = members[at] as DnId;
+    const byte = bits[dnId >> 3] as number;
+    if (!(byte & (1 << (dnId & 7)))) count++;
+    bits[dnId >> 3] = byte | (1 << (dnId & 7));
+  }
+  return count;
 }
 
 function setsDiffer<T>(first: readonly T[], second: readonly T[]): boolean {

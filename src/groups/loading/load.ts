@@ -10,6 +10,7 @@ import { GroupGraph } from '../graph/graph.ts';
 import { Topology } from '../graph/topology.ts';
 import { type GraphSetup, GroupModel } from '../model.ts';
 import type { GroupOptions } from '../options.ts';
+import { asBulkRead } from './bulk-reads.ts';
 import { applyResult, delegateUnseenBases, runSearch } from './delegation.ts';
 import type { DirectoryReader } from './directory-reader.ts';
 import { draftOf } from './draft.ts';
@@ -30,12 +31,11 @@ export function watchedBases(options: GroupOptions, capabilities: Capabilities):
  * Reads the groups, and then every entry with just the attributes that their URLs test.
  * Changes made meanwhile may be missed: follow the directory from before the load, and refresh them afterwards.
  */
-export async function loadGraph(
-  reader: DirectoryReader,
-  capabilities: Capabilities,
-  setup: GraphSetup,
-): Promise<GroupGraph> {
-  const topology = new Topology(new GroupModel(setup, capabilities));
+export function loadGraph(reader: DirectoryReader, capabilities: Capabilities, setup: GraphSetup): Promise<GroupGraph> {
+  return asBulkRead(() => load(new Topology(new GroupModel(setup, capabilities)), reader));
+}
+
+async function load(topology: Topology, reader: DirectoryReader): Promise<GroupGraph> {
   await loadGroups(topology, reader);
   const hidden = await hiddenMemberAttributes(topology, reader, [...topology.vertices.values()]);
   for (const [group, attributes] of hidden) topology.setHiddenAttributes(group, attributes);

@@ -4,6 +4,8 @@ import { Message } from './message.ts';
 
 const MAX_LENGTH_OCTETS = 8;
 const FIRST_ALLOCATION = 128 * 1024;
+/** Once so much has come, room is made for the whole message: copying many megabytes would hold up the event loop. */
+const WHOLE_FROM = 1024 * 1024;
 
 /** Cuts a byte stream into messages. After it has thrown, the stream cannot be resumed. */
 export class Framer {
@@ -48,7 +50,8 @@ export class Framer {
     if (size !== undefined) {
       const needed = Math.min(size, this.#filled + chunk.length - at);
       if (needed > partial.length) {
-        const grown = Buffer.allocUnsafe(Math.min(size, Math.max(FIRST_ALLOCATION, needed * 4)));
+        const room = needed >= WHOLE_FROM ? size : Math.min(size, Math.max(FIRST_ALLOCATION, needed * 4));
+        const grown = Buffer.allocUnsafe(room);
         partial.copy(grown, 0, 0, this.#filled);
         partial = grown;
       }
