@@ -1,6 +1,6 @@
 import { type OrUnknown, UNKNOWN } from '../../access/access.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
-import { and, type Filter, or } from '../../ldap/filter/filter.ts';
+import { and, type Filter, not, or } from '../../ldap/filter/filter.ts';
 import { type Formula, isJunction, type RealTerm, substitute } from '../../ldap/filter/formula.ts';
 import type { Condition, Literal, Subject } from './literals.ts';
 
@@ -22,8 +22,16 @@ export function residualOf(condition: Condition, subject: Subject): OrUnknown<Re
 /** Undefined for a constant. */
 export function filterOf(residual: Residual): Filter | undefined {
   if (typeof residual === 'boolean') return undefined;
-  if (!isJunction(residual)) return residual.filter;
+  if (!isJunction(residual)) return withNegatedItems(residual.filter, false);
   return (residual.type === 'and' ? and : or)(residual.terms.flatMap((term) => filterOf(term) ?? []));
+}
+
+/** The same filter with each NOT moved down to the items, since 389 DS 2.3 loses the matches of `(|(!(|a b)) c)`. */
+function withNegatedItems(filter: Filter, isNegated: boolean): Filter {
+  if (filter.type === 'not') return withNegatedItems(filter.filter, !isNegated);
+  if (!('filters' in filter) || filter.filters.length === 0) return isNegated ? not(filter) : filter;
+  const filters = filter.filters.map((each) => withNegatedItems(each, isNegated));
+  return { type: (filter.type === 'and') === isNegated ? 'or' : 'and', filters };
 }
 
 /** Whether the subject is a group whose object classes fail the residual, so that the directory need not be asked. */

@@ -55,6 +55,11 @@ describe('389 Directory Server with its memberOf plug-in', () => {
   const outside = `dn: cn=team-outside,${PEOPLE}\nobjectClass: groupOfNames\nmember: ${person('dee')}\n\n`;
   const site = siteOf(() => startDirsrv({ ldif: COMPANY + outside, config: MEMBER_OF_PLUG_IN, access }));
 
+  test('a negated OR beside a group term loses no match', async () => {
+    const filter = `(&(uid=*)(!(&(|(memberOf=${group('team')})(uid=ann)(uid=bob))(!(uid=ann)))))`;
+    expect(await site.found(filter)).toEqual(['ann', 'dee']);
+  });
+
   test('substrings on memberOf work without a setting', async () => {
     expect(await site.found(`(memberOf=cn=te*,${GROUPS})`)).toEqual(['cy']);
     expect(await site.found('(memberOf=cn=team*)')).toEqual(['cy', 'dee']);
