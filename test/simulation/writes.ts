@@ -19,7 +19,8 @@ const MOST_ENTRIES = 24;
 const CLASSES = {
   member: 'groupOfNames',
   uniqueMember: 'groupOfUniqueNames',
-  memberUid: ['groupOfMembers', 'posixGroup'],
+  // No class allows another's attribute, so a late write to a DN that has been used again cannot give a group two.
+  memberUid: ['device', 'posixGroup'],
   seeAlso: 'inetOrgPerson',
 };
 
