@@ -23,6 +23,8 @@ const listed = (table: Table, people: number, scenarios: Record<string, Scenario
 
 /** In the order in which they run. Neighbours of one size share a directory. */
 export const CATALOGUE: Listed[] = [
+  ...listed('combined', 3000, { 'small-combined': combined }),
+  ...listed('combined', 20_000, { 'large-combined': combined }),
   ...listed('round-trips', 20_000, {
     'far-groups': allGroups,
     'far-list': listLarge,
@@ -33,7 +35,6 @@ export const CATALOGUE: Listed[] = [
     'far-delete': deletePerson,
     'far-cut': cut,
   }),
-  ...listed('combined', 3000, { combined }),
   ...listed('size', 100_000, { memory }),
   ...listed('throughput', 100_000, { lookup, bulk, groups, login, member, nested, dynamic: dynamicListing }),
   ...listed('extras', 100_000, { sessions, idle, 'slow-reader': slowReader, nesting, start, replica }),

@@ -63,6 +63,7 @@ export const combined: Scenario = async ({ company, directory, rounds, startProx
       unit: 'times',
       value: medianRatio(built, plain),
       must: 3,
+      rate: { value: (1000 * Object.values(expected).flat().length) / median(built), of: 'members' },
       detail: `${format(median(built))} ms against ${format(median(plain))} ms; longest stall ${format(stall)} ms`,
     },
   ];
