@@ -12,10 +12,19 @@ import { Combinations } from './combinations.ts';
 import { Completeness } from './completeness.ts';
 
 const MAX_CACHED_GROUPS = 10_000;
-const MAX_CACHED_URLS = 1_000_000;
+/** Of URLs and groups, in all the cached dependencies. */
+const MAX_CACHED_ITEMS = 1_000_000;
 /** Groups that are selected for being in a selected group may stack this high. */
 const MAX_ROUNDS = 16;
 const NONE: readonly never[] = [];
+const NO_DEPENDENCIES: Dependencies = { urls: NONE, groups: new Set() };
+
+/** All that can affect who is in some groups. */
+export interface Dependencies {
+  /** In the order of rank. */
+  readonly urls: readonly CombinedUrl[];
+  readonly groups: ReadonlySet<DnId>;
+}
 
 /** All that follows from the groups' definitions. It holds for one `groupVersion` of the topology. */
 export class Analysis {
@@ -51,7 +60,7 @@ export class Analysis {
   readonly #bySelection = new Map<number, CombinedUrl[]>();
   readonly #forAnyEntry: CombinedUrl[] = [];
   readonly #sizes = new Map<DnId, number>();
-  #needed: LRUCache<DnId, readonly CombinedUrl[]> | undefined;
+  #needed: LRUCache<DnId, Dependencies> | undefined;
 
   private constructor(topology: Topology, unsettled: Iterable<Vertex>) {
     this.#topology = topology;
@@ -77,11 +86,13 @@ export class Analysis {
 
   /** Finds all the entry's groups. */
   walkUp(dnId: DnId): UpwardWalk {
-    return this.walkUpWith(dnId, this.#bySelection.size > 0 ? this.#urlsThatMaySelect(dnId) : this.#forAnyEntry);
+    return this.#walkUpWith(dnId, this.#bySelection.size > 0 ? this.#urlsThatMaySelect(dnId) : this.#forAnyEntry);
   }
 
-  walkUpWith(dnId: DnId, urls: readonly CombinedUrl[]): UpwardWalk {
-    return new UpwardWalk(this.#topology, dnId, urls, this.completeness.incomplete);
+  /** Tells only of the groups that the dependencies are of. It passes over the entry's other groups. */
+  walkUpWithin(dnId: DnId, { urls, groups }: Dependencies): UpwardWalk {
+    const holders = this.#topology.holdersOf(dnId).filter((holder) => groups.has(holder));
+    return new UpwardWalk(this.#topology, dnId, urls, this.completeness.incomplete, holders);
   }
 
   /** The group's own combined URLs, of those in use. */
@@ -89,17 +100,17 @@ export class Analysis {
     return this.#byGroup.get(group) ?? NONE;
   }
 
-  /** The combined URLs that can affect who is in these groups, in the order of rank. */
-  urlsNeededFor(groups: readonly DnId[]): readonly CombinedUrl[] {
-    if (this.#ranked.length === 0) return NONE;
+  /** Undefined if no combined URL can affect these groups. */
+  dependenciesOf(groups: readonly DnId[]): Dependencies | undefined {
+    if (this.#ranked.length === 0) return undefined;
     this.#needed ??= new LRUCache({
       max: MAX_CACHED_GROUPS,
-      maxSize: MAX_CACHED_URLS,
-      sizeCalculation: ({ length }) => Math.min(length + 1, MAX_CACHED_URLS),
+      maxSize: MAX_CACHED_ITEMS,
+      sizeCalculation: ({ urls, groups }) => Math.min(urls.length + groups.size + 1, MAX_CACHED_ITEMS),
     });
     const only = groups.length === 1 ? groups[0] : undefined;
     const known = only && this.#needed.get(only);
-    if (known) return known;
+    if (known) return known.urls.length > 0 ? known : undefined;
     const urls: CombinedUrl[] = [];
     const reached = new Set(groups);
     for (const group of reached) {
@@ -109,9 +120,9 @@ export class Analysis {
         for (const key of combined.url.tested) reached.add(this.#topology.dnTable.find(key));
       }
     }
-    urls.sort(byRank);
-    if (only) this.#needed.set(only, urls);
-    return urls;
+    const dependencies = urls.length > 0 ? { urls: urls.sort(byRank), groups: reached } : NO_DEPENDENCIES;
+    if (only) this.#needed.set(only, dependencies);
+    return urls.length > 0 ? dependencies : undefined;
   }
 
   /** It only steers a choice, so one measure does until the groups change. */
@@ -119,6 +130,10 @@ export class Analysis {
     const size = this.#sizes.get(group) ?? measure();
     this.#sizes.set(group, size);
     return size;
+  }
+
+  #walkUpWith(dnId: DnId, urls: readonly CombinedUrl[]): UpwardWalk {
+    return new UpwardWalk(this.#topology, dnId, urls, this.completeness.incomplete);
   }
 
   #urlsThatMaySelect(dnId: DnId): readonly CombinedUrl[] {
@@ -138,7 +153,7 @@ export class Analysis {
     for (const dnId of this.#ranked.some(mayReachGroups) ? [...vertices.keys(), ...outside.keys()] : NONE) {
       if (!triesAll && !selectedGroups.isHeld(dnId)) continue;
       const urls = this.#urlsThatMaySelect(dnId);
-      const { mark } = this.walkUpWith(dnId, urls);
+      const { mark } = this.#walkUpWith(dnId, urls);
       for (const { vertex, selects } of urls) if (selects(dnId, mark)) append(selected, vertex.dnId, dnId);
     }
     return [...this.#topology.withCombinedUrls].filter(({ dnId }) => {

@@ -185,8 +185,10 @@ export class GroupGraph implements GroupLookup {
       const inner = this.#nestingCache.groupsIn(vertex.dnId);
       for (const holder of this.topology.holdersOf(dnId)) if (inner.has(holder)) return 'yes';
     }
-    const urls = analysis.urlsNeededFor([vertex.dnId]);
-    if (depth === 'direct' || urls.length > 0) return analysis.walkUpWith(dnId, urls).of(vertex, depth);
+    const dependencies = analysis.dependenciesOf([vertex.dnId]);
+    if (dependencies) return analysis.walkUpWithin(dnId, dependencies).of(vertex, depth);
+    if (depth === 'direct')
+      return new UpwardWalk(this.topology, dnId, [], analysis.completeness.incomplete).of(vertex, depth);
     return this.isComplete(vertex) ? 'no' : 'unknown';
   }
 

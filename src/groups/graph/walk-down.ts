@@ -68,11 +68,11 @@ export class DownwardWalk {
   /** Every known member, each once. */
   members(): DnId[] {
     const certain = this.#certain.entriesIn(this.#topology);
-    if (this.#combined.length === 0) return certain;
-    const urls = this.#analysis.urlsNeededFor(this.#tops.map(({ dnId }) => dnId));
+    const dependencies = this.#combined.length > 0 && this.#analysis.dependenciesOf(this.#tops.map(({ dnId }) => dnId));
+    if (!dependencies) return certain;
     const tops = new Set(this.#tops);
     const isMember = (dnId: DnId): boolean => {
-      const { all, direct } = this.#analysis.walkUpWith(dnId, urls);
+      const { all, direct } = this.#analysis.walkUpWithin(dnId, dependencies);
       return (this.#depth === 'direct' ? direct : all).some((vertex) => tops.has(vertex));
     };
     const selected = this.#possibleSources().entriesIn(this.#topology).filter(isMember);
