@@ -23,6 +23,8 @@ const MAX_HELD = 16 * 1024 * 1024;
 /** The questions of so many waiting entries go to the directory together. */
 const LOOK_AHEAD = 1024;
 const READ_AGAIN_AT_ONCE = 200;
+/** Once groups with so many bytes of members have been computed, the rest wait their turn with other clients. */
+const MAX_COMPUTED_AT_ONCE = 64 * 1024;
 
 const sizeOf = ({ entry, ready }: Waiting): number =>
   (entry ? entry.end - entry.start : 0) + (ready?.decorated?.operation.length ?? 0);
@@ -37,6 +39,7 @@ export class Output {
   /** The first of the queue that has not been sent. */
   #next = 0;
   #held = 0;
+  #computed = 0;
   #sending: Promise<void> | undefined;
   #failure: { readonly error: unknown } | undefined;
 
@@ -50,9 +53,11 @@ export class Output {
   /** Throws once an earlier entry has failed. */
   write(entry: Message, name: EntryName): void {
     if (this.#failure) throw this.#failure.error;
-    const dnId = this.#sending || this.#operation.drained?.() ? undefined : this.#identify(name);
+    const mustWait = this.#sending || this.#computed > MAX_COMPUTED_AT_ONCE || this.#operation.drained?.();
+    const dnId = mustWait ? undefined : this.#identify(name);
     const decorated = dnId === undefined ? UNKNOWN : this.#decorator.decorate(entry, dnId);
     if (decorated !== UNKNOWN) {
+      if (decorated && this.#view.graph.vertexOf(name.dnId)) this.#computed += decorated.operation.length;
       this.#send(entry, decorated);
       return;
     }
