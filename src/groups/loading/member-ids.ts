@@ -16,13 +16,15 @@ export async function numberMembers(
   model: GroupModel,
   dnTable: DnTable,
 ): Promise<Pick<Draft, 'members' | 'unwatched'>> {
-  const members: DnId[] = [];
+  // An array that grew to the size of a huge group would leave twice as much behind as garbage.
+  const members = new Array<DnId>(dns instanceof StoredDns ? countOf(dns) : 0);
+  let length = 0;
   const unwatched: DnId[] = [];
   const placeholder = model.placeholder === undefined ? NO_DN_ID : dnTable.intern(model.placeholder);
   const isUnwatched = unwatchedTest(model, dnTable);
   const add = (member: DnId): void => {
     if (member === NO_DN_ID || member === placeholder) return;
-    members.push(member);
+    members[length++] = member;
     if (isUnwatched(member)) unwatched.push(member);
   };
   const intern = (dn: string): DnId => {
@@ -44,7 +46,14 @@ export async function numberMembers(
     add(intern(dn));
     if (++count % VALUES_PER_SLICE === 0) await yieldToEventLoop();
   }
+  members.length = length;
   return { members, unwatched };
+}
+
+function countOf({ lists }: StoredDns): number {
+  let count = 0;
+  for (const { values } of lists) for (const value = cursorOf(values); value.next(); ) count++;
+  return count;
 }
 
 /** Tells the DNs that lie in the directory but in no watched base. */
