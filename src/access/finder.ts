@@ -21,7 +21,7 @@ export interface Named {
 }
 
 /** What to ask about the entries, and where the answers go. */
-export interface Finding<T extends Named> {
+export interface EntryQuery<T extends Named> {
   /** Without one, all that the client may read are found. */
   readonly filter?: Filter | undefined;
   onFound(entry: Message, item: T): void;
@@ -86,20 +86,20 @@ export class Finder {
   }
 
   /** Throws the directory's answer if it refuses the base. */
-  async find<T extends Named>(wanted: readonly T[], finding: Finding<T>): Promise<void> {
+  async find<T extends Named>(wanted: readonly T[], query: EntryQuery<T>): Promise<void> {
     const graph = this.#graph;
     const { dnAttribute } = graph.capabilities;
     if (!dnAttribute) {
       await this.requireBase();
-      return this.read(wanted.filter(this.#isItemInScope), finding);
+      return this.read(wanted.filter(this.#isItemInScope), query);
     }
     const findPlain = (items: readonly T[]): Promise<void> =>
-      inBatches(items, NAMES_PER_SEARCH, (batch) => this.#findBatch(dnAttribute, batch, finding));
+      inBatches(items, NAMES_PER_SEARCH, (batch) => this.#findBatch(dnAttribute, batch, query));
     const id = wanted.length > NAMES_PER_SEARCH ? sortingIdOf(graph.capabilities) : undefined;
     if (!id) return findPlain(wanted);
     const sorted: Naming = (names) => anyOfSortedNames(dnAttribute, names, id, graph);
     await inBatches(wanted, SORTED_NAMES_PER_SEARCH, async (batch) => {
-      const { missing } = await this.#searchNamed(sorted, batch, this.#fields, finding);
+      const { missing } = await this.#searchNamed(sorted, batch, this.#fields, query);
       if (missing.length > 0) await findPlain(missing);
     });
   }
@@ -116,7 +116,7 @@ export class Finder {
   }
 
   /** Reads each entry with a search of its own. */
-  async read<T extends Named>(wanted: readonly T[], { filter, onFound, onAbsent }: Finding<T>): Promise<void> {
+  async read<T extends Named>(wanted: readonly T[], { filter, onFound, onAbsent }: EntryQuery<T>): Promise<void> {
     if (wanted.length === 0) return;
     const encoded = encodeFilter(filter ?? anyReadableEntry(this.#graph.capabilities));
     const readOne = async (item: T): Promise<void> => {
@@ -148,18 +148,17 @@ export class Finder {
     });
   }
 
-  async #findBatch<T extends Named>(dnAttribute: string, batch: readonly T[], finding: Finding<T>): Promise<void> {
-    if (this.isBaseAccepted && batch.length <= FEW && batch.every(this.#isItemInScope))
-      return this.read(batch, finding);
+  async #findBatch<T extends Named>(dnAttribute: string, batch: readonly T[], query: EntryQuery<T>): Promise<void> {
+    if (this.isBaseAccepted && batch.length <= FEW && batch.every(this.#isItemInScope)) return this.read(batch, query);
     const plain: Naming = (names) => anyOfNames(dnAttribute, names);
-    const first = await this.#searchNamed(plain, batch, this.#fields, finding);
+    const first = await this.#searchNamed(plain, batch, this.#fields, query);
     // An entry also stays away if the client may not test its DN. One that comes without the filter has failed that.
     let unexplained: readonly T[] = first.missing.filter(this.#isItemInScope);
-    if (finding.filter && first.isComplete && unexplained.length > FEW) {
+    if (query.filter && first.isComplete && unexplained.length > FEW) {
       const fields = { ...this.#fields, attributes: NO_ATTRIBUTES };
       unexplained = (await this.#searchNamed(plain, unexplained, fields, { onFound: () => undefined })).missing;
     }
-    await this.read(unexplained, finding);
+    await this.read(unexplained, query);
   }
 
   /** Asks again for the others for as long as a size limit cuts the answer short. */
@@ -167,7 +166,7 @@ export class Finder {
     naming: Naming,
     batch: readonly T[],
     fields: SearchFields,
-    { filter, onFound }: Finding<T>,
+    { filter, onFound }: EntryQuery<T>,
   ): Promise<{ missing: readonly T[]; isComplete: boolean }> {
     const missing = new EntryMap<T>();
     for (const item of batch) missing.set(item.name, item);

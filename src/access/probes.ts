@@ -10,7 +10,7 @@ import type { Control } from '../ldap/wire/controls.ts';
 import { NO_ATTRIBUTES } from '../ldap/wire/requests.ts';
 import { decodeEntry } from '../ldap/wire/responses.ts';
 import { NumberedName } from './entry-name.ts';
-import { Finder, type Finding, type Named } from './finder.ts';
+import { type EntryQuery, Finder, type Named } from './finder.ts';
 
 /** How to ask the directory as the client. */
 export interface ProbeContext {
@@ -104,7 +104,7 @@ export async function findAnywhere<T extends Named>(
   context: ProbeContext,
   all: readonly T[],
   attributes: readonly string[],
-  finding: Finding<T>,
+  query: EntryQuery<T>,
   typesOnly = true,
 ): Promise<boolean> {
   if (all.length === 0) return false;
@@ -122,11 +122,11 @@ export async function findAnywhere<T extends Named>(
     if (items.length === 0) return false;
     const finder = finderUnder(context, base, attributes, typesOnly);
     try {
-      await (base ? finder.find(items, finding) : finder.read(items, finding));
+      await (base ? finder.find(items, query) : finder.read(items, query));
     } catch (error) {
       // An entry may be readable although the base above it is not.
       if (!(error instanceof LdapError && meansAbsent(error.code))) throw error;
-      await finder.read(items, finding);
+      await finder.read(items, query);
     }
     return finder.wasRefused;
   };

@@ -5,7 +5,7 @@ import type { GroupGraph } from '../groups/graph/graph.ts';
 import { withDirectory } from './directory.ts';
 import { diagramLines, explanationDiagramLines } from './explain/mermaid.ts';
 import { explanationLines, treeLines, unknownLines } from './explain/text.ts';
-import { type FoundEntry, findEntry, findGroupDn } from './lookup.ts';
+import { type ChosenEntry, findEntry, findGroupDn } from './lookup.ts';
 import { type ConfigOptions, configOption, examples, formatOption } from './options.ts';
 import { printable, printJson, printLines } from './output.ts';
 
@@ -48,7 +48,7 @@ async function explain(entryText: string, groupText: string | undefined, { confi
   });
 }
 
-function printAllGroups(graph: GroupGraph, { dn, exists }: FoundEntry, format: Format): void {
+function printAllGroups(graph: GroupGraph, { dn, exists }: ChosenEntry, format: Format): void {
   const steps = membershipSteps(graph, dn);
   const unknown = unknownGroups(graph, dn);
   const groups = [...new Set(steps.map(({ group }) => group))];
@@ -57,7 +57,7 @@ function printAllGroups(graph: GroupGraph, { dn, exists }: FoundEntry, format: F
   if (format !== 'json') for (const line of unknownLines(unknown)) console.error(printable(line));
 }
 
-function printOneGroup(graph: GroupGraph, { dn, exists }: FoundEntry, groupDn: string, format: Format): void {
+function printOneGroup(graph: GroupGraph, { dn, exists }: ChosenEntry, groupDn: string, format: Format): void {
   const explanation = explainMembership(graph, dn, groupDn);
   const { membership, details: _, ...fields } = explanation;
   if (format === 'json') printJson({ ...fields, ...(membership === 'unknown' && { isKnown: false }), exists });

@@ -11,7 +11,7 @@ import type { ServiceClient } from '../upstream/service-client.ts';
 import { Upstream } from '../upstream/upstream.ts';
 import { checkConnection } from './check/connection.ts';
 import { findGroupBases, type GroupBases } from './init/group-bases.ts';
-import { type Draft, PASSWORD_VARIABLE, settingsText } from './init/settings-file.ts';
+import { type FirstSettings, PASSWORD_VARIABLE, settingsText } from './init/settings-file.ts';
 import { type ConfigOptions, configOption, examples } from './options.ts';
 import { counted, printLines } from './output.ts';
 
@@ -115,7 +115,7 @@ function shellWord(text: string): string {
   return /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
-function upstreamKeys(url: string, options: Options): Draft['upstream'] {
+function upstreamKeys(url: string, options: Options): FirstSettings['upstream'] {
   const path = (file: string | undefined): string | undefined => file && resolve(file);
   return {
     url,
@@ -129,7 +129,7 @@ function upstreamKeys(url: string, options: Options): Draft['upstream'] {
   };
 }
 
-function settingsOf(keys: Draft['upstream'], { bindDn, passwordFile, baseDn }: Options): Settings {
+function settingsOf(keys: FirstSettings['upstream'], { bindDn, passwordFile, baseDn }: Options): Settings {
   const password =
     bindDn !== undefined && passwordFile === undefined ? process.env[PASSWORD_VARIABLE] || '' : undefined;
   if (password === '')

@@ -12,7 +12,7 @@ import { printable } from './output.ts';
 const NAMING_ATTRIBUTES = ['uid', 'sAMAccountName', 'cn', 'mail'];
 const SHOWN_MATCHES = 10;
 
-export interface FoundEntry {
+export interface ChosenEntry {
   /** As the directory spells it. */
   readonly dn: string;
   /** False for a DN that groups still list, although no entry has it. */
@@ -20,7 +20,7 @@ export interface FoundEntry {
 }
 
 /** The one entry that an argument means: a DN, a filter or a bare name. */
-export async function findEntry(directory: OpenDirectory, text: string): Promise<FoundEntry> {
+export async function findEntry(directory: OpenDirectory, text: string): Promise<ChosenEntry> {
   const graph = directory.graph();
   const key = graph.schema.dnKey(text);
   const service = await directory.upstream.service();

@@ -7,7 +7,7 @@ import { decodeText } from '../ldap/text.ts';
 import { type ConfigOptions, configOption, examples, formatOption } from './options.ts';
 import { printable, printLines } from './output.ts';
 import { jsonParts, textLines } from './preview/report.ts';
-import { type Account, runPreview } from './preview/run.ts';
+import { type PreviewAccount, runPreview } from './preview/run.ts';
 import { Progress } from './progress.ts';
 
 const FORMATS = ['text', 'json'] as const;
@@ -55,7 +55,7 @@ async function preview(options: Options): Promise<void> {
   }
 }
 
-function accountOf({ as: name, passwordFile }: Options): Account | undefined {
+function accountOf({ as: name, passwordFile }: Options): PreviewAccount | undefined {
   if (name === undefined && passwordFile !== undefined) throw new Error('--password-file needs --as');
   if (name === undefined) return undefined;
   if (name === '') return { name, password: '' };

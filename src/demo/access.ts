@@ -14,13 +14,13 @@ export interface Credentials {
 }
 
 /** Who a connection is bound as; undefined while it is anonymous. */
-export interface Identity {
+export interface BoundAs {
   readonly dn: string;
   /** The administrator writes, and reads passwords. Everyone else reads all but those. */
   readonly isAdmin: boolean;
 }
 
-export function authenticate(request: BindRequest, store: Store, admin: Credentials): Identity | undefined {
+export function authenticate(request: BindRequest, store: Store, admin: Credentials): BoundAs | undefined {
   if (request.method !== 'simple') throw new LdapError(ResultCode.authMethodNotSupported, 'use a simple bind (-x)');
   const { name, password } = request;
   if (password.length === 0) {
@@ -48,7 +48,7 @@ function verifies(stored: Buffer, password: Buffer): boolean {
 }
 
 /** Gives entries as this identity may read and match them. What a `memberURL` may not test counts as a secret. */
-export function viewOf(identity: Identity | undefined, schema: Schema): (entry: Entry) => Entry {
+export function viewOf(identity: BoundAs | undefined, schema: Schema): (entry: Entry) => Entry {
   if (identity?.isAdmin) return (entry) => entry;
   const answers = new Map<string, boolean>();
   const isPublic = ({ type }: Attribute): boolean => {

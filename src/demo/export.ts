@@ -6,7 +6,7 @@ import { parseLdifEntries } from '../ldap/ldif.ts';
 import { Schema } from '../ldap/schema/schema.ts';
 import { decodeText, LINE_END, quote } from '../ldap/text.ts';
 import { isFromActiveDirectory } from './active-directory.ts';
-import { Draft, namingAttributes } from './draft.ts';
+import { EditableEntry, namingAttributes } from './editable-entry.ts';
 import { subschemaFor } from './export-schema.ts';
 import { Store } from './store.ts';
 
@@ -54,7 +54,7 @@ export function loadExport(ldif: string): Export {
     if (store.entries.has(key)) return;
     if (!store.isSuffix(key) && !store.entries.has(parentKey(key) ?? ROOT_KEY)) place(parentDn(dn));
     const entry = exported.get(key);
-    const draft = new Draft(store.schema);
+    const draft = new EditableEntry(store.schema);
     if (!entry) madeUp.push(dn);
     for (const each of entry?.attributes ?? [attribute('objectClass', 'top', 'extensibleObject')]) draft.include(each);
     store.insert(entry?.dn ?? dn, draft);

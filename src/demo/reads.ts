@@ -8,7 +8,7 @@ import { attributeSelector } from '../ldap/schema/attribute-selector.ts';
 import type { Schema } from '../ldap/schema/schema.ts';
 import { ControlOid, type Page } from '../ldap/wire/controls.ts';
 import { type CompareRequest, ExtendedOid, type SearchRequest } from '../ldap/wire/requests.ts';
-import { type Identity, viewOf } from './access.ts';
+import { type BoundAs, viewOf } from './access.ts';
 import { activeDirectoryMatcher } from './active-directory.ts';
 import type { Store, StoredEntry } from './store.ts';
 
@@ -25,7 +25,7 @@ export interface SearchResult {
   readonly cookie: Buffer;
 }
 
-export function search(store: Store, who: Identity | undefined, request: SearchRequest, page?: Page): SearchResult {
+export function search(store: Store, who: BoundAs | undefined, request: SearchRequest, page?: Page): SearchResult {
   const matches = matcherOf(request.filter, store);
   const view = viewOf(who, store.schema);
   const select = selection(request, store.schema);
@@ -48,7 +48,7 @@ export function search(store: Store, who: Identity | undefined, request: SearchR
 }
 
 /** The result code of a Compare. */
-export function compare(store: Store, who: Identity | undefined, { dn, attribute, value }: CompareRequest): number {
+export function compare(store: Store, who: BoundAs | undefined, { dn, attribute, value }: CompareRequest): number {
   const entry = viewOf(who, store.schema)(entryAt(store, store.keyOf(dn)));
   const has = filterMatcher(present(attribute), store.schema)(entry);
   if (!has) return has === undefined ? ResultCode.undefinedAttributeType : ResultCode.noSuchAttribute;

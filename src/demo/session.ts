@@ -10,7 +10,7 @@ import {
   ExtendedOid,
 } from '../ldap/wire/requests.ts';
 import { encodeEntry, encodeExtendedResponse, encodeResult } from '../ldap/wire/responses.ts';
-import { authenticate, type Credentials, type Identity } from './access.ts';
+import { authenticate, type BoundAs, type Credentials } from './access.ts';
 import { compare, SUPPORTED_CONTROLS, search } from './reads.ts';
 import type { Store } from './store.ts';
 
@@ -18,7 +18,7 @@ import type { Store } from './store.ts';
 export class DemoSession {
   readonly #store: Store;
   readonly #admin: Credentials;
-  #identity: Identity | undefined;
+  #identity: BoundAs | undefined;
 
   constructor(store: Store, admin: Credentials) {
     this.#store = store;

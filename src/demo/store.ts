@@ -6,7 +6,7 @@ import { formatTime } from '../ldap/schema/generalized-time.ts';
 import { Schema } from '../ldap/schema/schema.ts';
 import { quote } from '../ldap/text.ts';
 import { type AddRequest, type ModifyDnRequest, type ModifyRequest, newDnOf } from '../ldap/wire/requests.ts';
-import { Draft, namingAttributes } from './draft.ts';
+import { EditableEntry, namingAttributes } from './editable-entry.ts';
 
 const MAX_ENTRIES = 500_000;
 
@@ -59,7 +59,7 @@ export class Store {
   }
 
   /** Stores a new entry without checking it against the schema. */
-  insert(dn: string, draft: Draft): void {
+  insert(dn: string, draft: EditableEntry): void {
     if (this.#entries.size >= MAX_ENTRIES) {
       throw new LdapError(ResultCode.adminLimitExceeded, `the demo holds at most ${MAX_ENTRIES} entries`);
     }
@@ -74,7 +74,7 @@ export class Store {
 
   add({ dn, attributes }: AddRequest): void {
     this.#checkUnused(this.keyOf(dn));
-    const draft = new Draft(this.schema);
+    const draft = new EditableEntry(this.schema);
     for (const attribute of attributes) draft.apply({ operation: 'add', attribute });
     this.#name(draft, dn);
     draft.check(dn);
@@ -83,7 +83,7 @@ export class Store {
 
   modify({ dn, modifications }: ModifyRequest): void {
     const entry = this.get(this.keyOf(dn));
-    const draft = new Draft(this.schema, entry.attributes);
+    const draft = new EditableEntry(this.schema, entry.attributes);
     for (const modification of modifications) draft.apply(modification);
     draft.check(entry.dn, entry);
     draft.set(now('modifyTimestamp'));
@@ -106,22 +106,22 @@ export class Store {
       if (isWithin(newKey, entry.key)) throw new LdapError(ResultCode.unwillingToPerform, 'it would be below itself');
       this.#checkUnused(newKey);
     }
-    const draft = new Draft(this.schema, entry.attributes);
+    const draft = new EditableEntry(this.schema, entry.attributes);
     if (request.deleteOldRdn) for (const naming of namingAttributes(entry.dn)) draft.exclude(naming);
     this.#name(draft, newDn);
     draft.check(newDn, entry);
     draft.set(now('modifyTimestamp'));
     for (const each of this.#subtreeOf(entry)) {
       this.#entries.delete(each.key);
-      const attributes = each === entry ? draft : new Draft(this.schema, each.attributes);
+      const attributes = each === entry ? draft : new EditableEntry(this.schema, each.attributes);
       this.#put(rebaseDn(each.dn, depthOf(entry.key), newDn), attributes);
     }
   }
 
   /** Adds the RDN's values as a client would, so that they are checked alike. */
-  #name(draft: Draft, dn: string): void {
+  #name(draft: EditableEntry, dn: string): void {
     for (const attribute of namingAttributes(dn)) {
-      new Draft(this.schema).apply({ operation: 'add', attribute });
+      new EditableEntry(this.schema).apply({ operation: 'add', attribute });
       draft.include(attribute);
     }
   }
@@ -135,7 +135,7 @@ export class Store {
     return [...this.#entries.values()].filter(({ key }) => isWithin(key, top.key));
   }
 
-  #put(dn: string, draft: Draft): void {
+  #put(dn: string, draft: EditableEntry): void {
     const key = this.keyOf(dn);
     const sequence = ++this.#sequence;
     draft.set(attribute('entryDN', dn));

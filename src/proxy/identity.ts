@@ -42,13 +42,13 @@ export class Identity {
   }
 }
 
-export interface Refusal {
+export interface BindRefusal {
   readonly reason: RefusalReason;
   readonly error: LdapError;
 }
 
 /** Refuses a bind that would borrow the identity or the security of the proxy's own transport. */
-export function refusalOfBind(request: BindRequest, needsTls: boolean): Refusal | undefined {
+export function refusalOfBind(request: BindRequest, needsTls: boolean): BindRefusal | undefined {
   const selects = (name: string): boolean => request.method === 'sasl' && maySelect(request.mechanism, name);
   if (selects('EXTERNAL')) {
     const message = 'SASL EXTERNAL cannot pass through a proxy';

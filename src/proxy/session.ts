@@ -6,7 +6,7 @@ import { decodeAbandonRequest, decodeBindRequest, ExtendedOid, type ExtendedRequ
 import { cancelIdOf, withCancelId } from './cancel.ts';
 import { FIRST_OWN_ID } from './directory-link.ts';
 import { HandledOperation } from './handled-operation.ts';
-import { Identity, type Refusal, refusalOfBind } from './identity.ts';
+import { type BindRefusal, Identity, refusalOfBind } from './identity.ts';
 import { answerAtOnce, type OperationHost, type OutstandingOperation } from './outstanding-operation.ts';
 import { RelayedOperation } from './relayed-operation.ts';
 import { type Requester, RequesterNames } from './requester.ts';
@@ -112,7 +112,7 @@ export class Session {
     else this.#relayAlone(request, (code) => code === ResultCode.success && this.identity.fastBindEnabled());
   }
 
-  refuse(request: Message, { reason, error }: Refusal): void {
+  refuse(request: Message, { reason, error }: BindRefusal): void {
     this.#host.reporter.refused(reason, error);
     answerAtOnce(this.#host, request, error);
   }
@@ -123,7 +123,7 @@ export class Session {
     if (!operation.isRead) this.#handledWrites--;
   }
 
-  #refusal(): Refusal | undefined {
+  #refusal(): BindRefusal | undefined {
     if (this.isDraining) {
       return { reason: 'shutdown', error: shuttingDown() };
     }

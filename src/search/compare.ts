@@ -17,7 +17,7 @@ import { type CompareRequest, decodeCompareRequest } from '../ldap/wire/requests
 import { encodeResult, resultCodeOf } from '../ldap/wire/responses.ts';
 import { groupNamed, isAlternativeDn, withoutExtendedPart } from './values/dn-matching.ts';
 import { addsMembers, depthOf, MemberAssertion } from './values/member-assertion.ts';
-import type { Answer, MemberView, ViewContext } from './values/member-view.ts';
+import type { MembershipAnswer, MemberView, ViewContext } from './values/member-view.ts';
 import { changeTimeOf, hasComputedTime, isTimestamp } from './values/timestamps.ts';
 
 type ViewOf = (operation: ClientOperation, graph: GroupGraph) => Promise<MemberView>;
@@ -90,7 +90,7 @@ class ComputedCompare {
     }
     const dnId = await this.#identify(dn);
     const depth = type.isDirect ? 'direct' : 'nested';
-    const answer = await viewer.resolve((): OrUnknown<Answer> => {
+    const answer = await viewer.resolve((): OrUnknown<MembershipAnswer> => {
       const vertex = graph.vertexAt(key);
       if (vertex) return view.isIn(vertex, dnId, depth);
       return key !== undefined && graph.isUnderMissingBase(key) ? 'incomplete' : 'no';
@@ -142,7 +142,12 @@ class ComputedCompare {
     this.#answer(probe && probe.entries.length > 0 ? 'yes' : 'no', vertex, 'direct');
   }
 
-  #computedAnswer(vertex: Vertex, attribute: MemberAttribute, value: string, isNested: boolean): OrUnknown<Answer> {
+  #computedAnswer(
+    vertex: Vertex,
+    attribute: MemberAttribute,
+    value: string,
+    isNested: boolean,
+  ): OrUnknown<MembershipAnswer> {
     if (!addsMembers(this.#view.graph, vertex, attribute, isNested)) return 'no';
     const assertion = MemberAssertion.of(this.#view, attribute, value, isNested);
     if (!assertion) throw notADn();
@@ -178,7 +183,7 @@ class ComputedCompare {
     return dnId;
   }
 
-  #answer(answer: Answer, group: Vertex | undefined, depth: Depth): void {
+  #answer(answer: MembershipAnswer, group: Vertex | undefined, depth: Depth): void {
     if (answer === 'hidden') {
       const message = 'membership is not known: this account may not read the group or the member';
       throw new LdapError(ResultCode.insufficientAccessRights, message);
@@ -192,7 +197,7 @@ class ComputedCompare {
   }
 }
 
-function isUndefined(answer: Answer): boolean {
+function isUndefined(answer: MembershipAnswer): boolean {
   return answer === 'hidden' || answer === 'incomplete';
 }
 

@@ -17,7 +17,7 @@ const EXTERNAL_BIND = element(Op.bindRequest, [
   element(SASL_CREDENTIALS, [octetString('EXTERNAL'), octetString('')]),
 ]);
 
-export type SignIn = (connection: Connection) => Promise<void>;
+export type ServiceBind = (connection: Connection) => Promise<void>;
 
 /** How the proxy signs in to the directory: with a password, by SASL EXTERNAL, or not at all. */
 export class ServiceAccount {
@@ -32,7 +32,7 @@ export class ServiceAccount {
   }
 
   /** Reads the password now, so that a bad file is not taken for a failing server. Returns the way to sign in. */
-  credentials(): SignIn {
+  credentials(): ServiceBind {
     const { bindDn, saslExternal } = this.#options;
     if (saslExternal) {
       const remedy = "let the server accept upstream.cert-file or the socket's owner as an identity";

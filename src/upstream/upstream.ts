@@ -10,7 +10,7 @@ import type { UpstreamOptions } from './options.ts';
 import { RenewedClient } from './renewed-client.ts';
 import type { Server } from './server.ts';
 import { ServerChoice, type SwitchKind, type SwitchListener } from './server-choice.ts';
-import { ServiceAccount, type SignIn } from './service-account.ts';
+import { ServiceAccount, type ServiceBind } from './service-account.ts';
 import { ServiceClient } from './service-client.ts';
 
 const RELAY_RETRY = 5000;
@@ -143,7 +143,7 @@ export class Upstream {
     }
   }
 
-  async #openServiceAt(server: Server, signIn: SignIn, rereadSchema: boolean): Promise<ServiceClient> {
+  async #openServiceAt(server: Server, signIn: ServiceBind, rereadSchema: boolean): Promise<ServiceClient> {
     const openBound = async (): Promise<Connection> => {
       const connection = await this.#open(server, signIn);
       connection.timeout = this.options.requestTimeout;
@@ -163,7 +163,7 @@ export class Upstream {
   }
 
   /** A connection of the proxy's own, on which `first` has succeeded. */
-  async #open(server: Server, first: SignIn, timeout = this.options.connectTimeout): Promise<Connection> {
+  async #open(server: Server, first: ServiceBind, timeout = this.options.connectTimeout): Promise<Connection> {
     this.#requireOpen();
     const connection = new Connection(await this.#dialer.dial(server, 'service', timeout), server.url, timeout);
     this.#connections.add(connection);

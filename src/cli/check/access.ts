@@ -6,7 +6,7 @@ import { or, present } from '../../ldap/filter/filter.ts';
 import { LdapError, type LdapResult, ResultCode } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import { error, type Finding, ok, warning } from './finding.ts';
+import { type CheckFinding, error, ok, warning } from './finding.ts';
 import { DEFINING_ATTRIBUTES } from './fixes/fixes.ts';
 import { forAllBases, type Target } from './target.ts';
 
@@ -24,7 +24,7 @@ const SAMPLE_SIZE = 5;
 const TRIAL_IS_TESTED: readonly string[] = ['openldap', '389ds'];
 const WRITABLE = 'allowedAttributesEffective';
 
-export async function* checkReadAccess({ settings, service, fixes }: Target): AsyncIterable<Finding> {
+export async function* checkReadAccess({ settings, service, fixes }: Target): AsyncIterable<CheckFinding> {
   const { groups, referentialIntegrity: integrity } = settings;
   const { product, uniqueId, namingContexts } = service.capabilities;
   const named = {
@@ -53,7 +53,7 @@ export async function* checkReadAccess({ settings, service, fixes }: Target): As
 }
 
 /** An account that can read the groups but not the people would give empty answers, with no error. */
-export async function* checkMembersReadable(target: Target): AsyncIterable<Finding> {
+export async function* checkMembersReadable(target: Target): AsyncIterable<CheckFinding> {
   const { settings, service } = target;
   const { schema } = service.capabilities;
   const groupBases = settings.groups.baseDn.flatMap((dn) => schema.dnKey(dn) ?? []);
@@ -81,7 +81,7 @@ export async function* checkMembersReadable(target: Target): AsyncIterable<Findi
 export async function* checkWriteAccess(
   { settings, service, fixes }: Target,
   isStandby: boolean,
-): AsyncIterable<Finding> {
+): AsyncIterable<CheckFinding> {
   const { enabled, attributeType, baseDn } = settings.referentialIntegrity;
   if (!enabled) return;
   const { product, namingContexts, schema } = service.capabilities;

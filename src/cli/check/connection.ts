@@ -5,12 +5,12 @@ import { Connection } from '../../upstream/connection.ts';
 import { ping } from '../../upstream/discovery.ts';
 import { type Server, serverAt, usesTls } from '../../upstream/server.ts';
 import type { Upstream } from '../../upstream/upstream.ts';
-import { error, type Finding, failure, ok, validity } from './finding.ts';
+import { type CheckFinding, error, failure, ok, validity } from './finding.ts';
 
 const USUAL_FIX = 'check upstream.url, and that the server is running and reachable';
 
 export interface ConnectionReport {
-  readonly findings: readonly Finding[];
+  readonly findings: readonly CheckFinding[];
   /** A connection such as a client gets, on which the server has answered. It is the caller's to close. */
   readonly anonymous?: Connection;
   /** Whether the service account may fare better, since it has a transport of its own. */
@@ -47,7 +47,7 @@ export async function checkConnection(upstream: Upstream): Promise<ConnectionRep
 async function diagnose(upstream: Upstream, thrown: unknown, wasConnected: boolean): Promise<ConnectionReport> {
   const { options, url } = upstream;
   const server = serverAt(url, options.startTls);
-  const report = (finding: Finding, isWorthBinding = false): ConnectionReport => ({
+  const report = (finding: CheckFinding, isWorthBinding = false): ConnectionReport => ({
     findings: [finding],
     isWorthBinding,
   });

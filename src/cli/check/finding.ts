@@ -13,7 +13,7 @@ export type Topic =
   | 'groups'
   | 'indexes';
 
-export interface Finding {
+export interface CheckFinding {
   /** With an `error`, the proxy would not work as configured. */
   readonly level: 'ok' | 'warning' | 'error';
   readonly topic: Topic;
@@ -23,20 +23,20 @@ export interface Finding {
   readonly changes?: readonly string[];
 }
 
-export function ok(topic: Topic, message: string): Finding {
+export function ok(topic: Topic, message: string): CheckFinding {
   return { level: 'ok', topic, message };
 }
 
-export function warning(topic: Topic, message: string, fix: string): Finding {
+export function warning(topic: Topic, message: string, fix: string): CheckFinding {
   return { level: 'warning', topic, message, fix };
 }
 
-export function error(topic: Topic, message: string, fix: string): Finding {
+export function error(topic: Topic, message: string, fix: string): CheckFinding {
   return { level: 'error', topic, message, fix };
 }
 
 /** The other parts put a remedy after the last semicolon of a message. `fix` serves when there is none. */
-export function failure(topic: Topic, thrown: unknown, fix: string): Finding {
+export function failure(topic: Topic, thrown: unknown, fix: string): CheckFinding {
   const [, problem, remedy] = /^(.*); (.*)$/s.exec(messageOf(thrown)) ?? [];
   return error(topic, problem ?? messageOf(thrown), remedy ?? fix);
 }
@@ -48,7 +48,7 @@ export function* validity(
   topic: Topic,
   whose: string,
   certificate: Record<'validFrom' | 'validTo', string>,
-): Iterable<Finding> {
+): Iterable<CheckFinding> {
   const { validFrom, validTo } = certificate;
   const left = Date.parse(validTo) - Date.now();
   if (left < 0) yield error(topic, `${whose} expired on ${validTo}`, 'renew it');

@@ -6,7 +6,7 @@ import { equality, type Filter } from '../../ldap/filter/filter.ts';
 import { ResultCode } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES, type SearchRequest } from '../../ldap/wire/requests.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
-import { type Finding, ok, warning } from './finding.ts';
+import { type CheckFinding, ok, warning } from './finding.ts';
 import type { Target } from './target.ts';
 
 /** Milliseconds beyond a round trip. An index answers in a fraction of this, and a scan that does is no trouble. */
@@ -19,7 +19,7 @@ const TIME_LIMIT_SECONDS = 2;
 const LIMITS: readonly number[] = [ResultCode.adminLimitExceeded, ResultCode.timeLimitExceeded];
 
 /** LDAP does not show a server's indexes, so this times searches that match nothing. */
-export async function* checkIndexes(target: Target, feed: FeedName | undefined): AsyncIterable<Finding> {
+export async function* checkIndexes(target: Target, feed: FeedName | undefined): AsyncIterable<CheckFinding> {
   const { settings, service, bases, fixes } = target;
   const { capabilities } = service;
   // Its indexes are fixed.

@@ -1,9 +1,9 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { error, type Finding, ok } from './finding.ts';
+import { type CheckFinding, error, ok } from './finding.ts';
 
 /** Looks without opening the journal, which a running proxy may hold. */
-export function checkJournal(file: string): Finding {
+export function checkJournal(file: string): CheckFinding {
   let folder = dirname(file);
   while (!existsSync(folder)) folder = dirname(folder);
   if (isWritable(folder, 'folder') && (!existsSync(file) || isWritable(file, 'file'))) {

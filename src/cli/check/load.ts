@@ -5,7 +5,7 @@ import { causeInWords } from '../../groups/finding.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { counted } from '../output.ts';
-import { type Finding, failure, ok, warning } from './finding.ts';
+import { type CheckFinding, failure, ok, warning } from './finding.ts';
 import { forAllBases, type Target } from './target.ts';
 
 const SHOWN_GROUP_FINDINGS = 10;
@@ -17,7 +17,7 @@ const LIMITS: readonly number[] = [
 const OPENLDAP_SIZE_LIMIT = 500;
 
 /** No server tells an account all its limits, so the test is the load itself. */
-export async function* checkLoad(target: Target, feed: FeedName | undefined, log: Logger): AsyncIterable<Finding> {
+export async function* checkLoad(target: Target, feed: FeedName | undefined, log: Logger): AsyncIterable<CheckFinding> {
   const { settings, service } = target;
   const start = performance.now();
   const upstream = { ...settings.upstream, changeFeed: feed ?? 'poll' } as const;
@@ -42,7 +42,7 @@ export async function* checkLoad(target: Target, feed: FeedName | undefined, log
   }
 }
 
-function loadFailure(target: Target, thrown: unknown): Finding {
+function loadFailure(target: Target, thrown: unknown): CheckFinding {
   const finding = failure('load', thrown, 'correct the setting or access rule that this names');
   const code = thrown instanceof LdapError ? thrown.code : undefined;
   // OpenDJ refuses an unindexed search as it would a forbidden one.
@@ -56,7 +56,7 @@ function withAccount({ service }: Target, fix: string | undefined): string | und
   return 'make an account for the proxy, name it in upstream.bind-dn, and run check again for its limits';
 }
 
-function* checkGroups(graph: GroupGraph, target: Target): Iterable<Finding> {
+function* checkGroups(graph: GroupGraph, target: Target): Iterable<CheckFinding> {
   const { groups, memberships, incompleteGroups } = graph.stats();
   const kinds = Object.entries(groups).filter(([, count]) => count > 0);
   const changes = forAllBases(target, 'readRights');

@@ -8,10 +8,10 @@ import { decodeText } from '../../ldap/text.ts';
 import { Certificates } from '../../proxy/certificates.ts';
 import { requireClientTransport, type Server, serverAt } from '../../upstream/server.ts';
 import { TlsContexts } from '../../upstream/tls-contexts.ts';
-import { error, type Finding, failure, ok, validity, warning } from './finding.ts';
+import { type CheckFinding, error, failure, ok, validity, warning } from './finding.ts';
 
 /** What can be found from valid settings and the files that they name, without the network. */
-export async function* checkOffline(settings: Settings, log: Logger): AsyncIterable<Finding> {
+export async function* checkOffline(settings: Settings, log: Logger): AsyncIterable<CheckFinding> {
   yield* checkCertificate(settings.tls, log);
   yield* checkUpstreamFiles(settings.upstream);
   yield* checkTransport(settings.upstream);
@@ -20,7 +20,7 @@ export async function* checkOffline(settings: Settings, log: Logger): AsyncItera
   yield* checkIdleSettings(settings.referentialIntegrity);
 }
 
-async function* checkCertificate({ certFile, keyFile }: Settings['tls'], log: Logger): AsyncIterable<Finding> {
+async function* checkCertificate({ certFile, keyFile }: Settings['tls'], log: Logger): AsyncIterable<CheckFinding> {
   if (!certFile || !keyFile) return;
   try {
     (await Certificates.load({ certFile, keyFile }, log)).close();
@@ -36,7 +36,7 @@ async function* checkCertificate({ certFile, keyFile }: Settings['tls'], log: Lo
   }
 }
 
-function* checkUpstreamFiles({ caFile, passwordFile }: Settings['upstream']): Iterable<Finding> {
+function* checkUpstreamFiles({ caFile, passwordFile }: Settings['upstream']): Iterable<CheckFinding> {
   if (caFile && !holds(caFile, (text) => new X509Certificate(text))) {
     yield error(
       'settings',
@@ -53,7 +53,7 @@ function* checkUpstreamFiles({ caFile, passwordFile }: Settings['upstream']): It
   }
 }
 
-function* checkTransport(upstream: Settings['upstream']): Iterable<Finding> {
+function* checkTransport(upstream: Settings['upstream']): Iterable<CheckFinding> {
   try {
     requireClientTransport(upstream);
   } catch (thrown) {
@@ -86,7 +86,7 @@ function isRemote({ host }: Server): boolean {
   return !/^(localhost|127\.[\d.]+|::1)$/i.test(host);
 }
 
-function* checkExposure({ listen, tls, upstream }: Settings): Iterable<Finding> {
+function* checkExposure({ listen, tls, upstream }: Settings): Iterable<CheckFinding> {
   const servers = upstream.url.map((url) => serverAt(url, upstream.startTls));
   for (const server of servers) {
     if (server.security !== 'none' || !(isRemote(server) || upstream.caFile)) continue;
@@ -106,7 +106,7 @@ function* checkExposure({ listen, tls, upstream }: Settings): Iterable<Finding> 
   }
 }
 
-function* checkDeclared({ declared, baseDn }: Settings['groups']): Iterable<Finding> {
+function* checkDeclared({ declared, baseDn }: Settings['groups']): Iterable<CheckFinding> {
   const schema = Schema.standard();
   const bases = baseDn.flatMap((dn) => schema.dnKey(dn) ?? []);
   for (const dn of declared.flatMap((group) => [group.dn, group.target ?? []].flat())) {
@@ -120,9 +120,9 @@ function* checkDeclared({ declared, baseDn }: Settings['groups']): Iterable<Find
   }
 }
 
-function* checkIdleSettings(integrity: Settings['referentialIntegrity']): Iterable<Finding> {
+function* checkIdleSettings(integrity: Settings['referentialIntegrity']): Iterable<CheckFinding> {
   const { enabled, checkReferences, repairExternalChanges, onDelete } = integrity;
-  const idle = (what: string, key: string): Finding =>
+  const idle = (what: string, key: string): CheckFinding =>
     warning('settings', `${what} while referential-integrity.${key} is false`, `set ${key} to true`);
   if (!enabled && (checkReferences || repairExternalChanges || onDelete === 'refuse')) {
     yield idle('no reference is checked or repaired', 'enabled');

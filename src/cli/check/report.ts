@@ -1,10 +1,10 @@
 import { counted, jsonText, printable } from '../output.ts';
-import type { Finding } from './finding.ts';
+import type { CheckFinding } from './finding.ts';
 
 export const CHECK_FORMATS = ['text', 'json', 'ldif'] as const;
 export type CheckFormat = (typeof CHECK_FORMATS)[number];
 
-interface Placed extends Finding {
+interface Placed extends CheckFinding {
   /** Undefined for a finding about the settings file. */
   readonly server: string | undefined;
 }
@@ -38,7 +38,7 @@ export class Report {
     for (const line of lines) this.#instructions.add(line);
   }
 
-  add(finding: Finding): void {
+  add(finding: CheckFinding): void {
     this.#findings.push({ server: this.#server, ...finding });
     this.#printText(`  ${headline(finding)}`);
     if (finding.fix) this.#printText(`${' '.repeat(11)}fix: ${finding.fix}`);
@@ -89,7 +89,7 @@ export class Report {
       : `${counted(errors, 'error')}, ${counted(warnings, 'warning')}.`;
   }
 
-  #count(level: Finding['level']): number {
+  #count(level: CheckFinding['level']): number {
     return this.#findings.filter((finding) => finding.level === level).length;
   }
 
@@ -98,6 +98,6 @@ export class Report {
   }
 }
 
-function headline({ level, topic, message }: Finding): string {
+function headline({ level, topic, message }: CheckFinding): string {
   return `${level.padEnd(8)} ${topic}: ${message}`;
 }

@@ -1,10 +1,10 @@
 import { Rules } from '../../integrity/rules.ts';
-import { error, type Finding, failure, ok, warning } from './finding.ts';
+import { type CheckFinding, error, failure, ok, warning } from './finding.ts';
 import type { Target } from './target.ts';
 
 const OPTIONAL_CLASSES = { groupOfURLs: 'dynamic', 'ds-virtual-static-group': 'virtual static' };
 
-export function* checkSchema({ settings, service, fixes }: Target): Iterable<Finding> {
+export function* checkSchema({ settings, service, fixes }: Target): Iterable<CheckFinding> {
   const { groups, referentialIntegrity } = settings;
   const { capabilities } = service;
   const { schema, product, subschemaDn } = capabilities;

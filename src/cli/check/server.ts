@@ -5,7 +5,7 @@ import { grantedFeed } from '../../feed/sources/open-feed.ts';
 import { Upstream } from '../../upstream/upstream.ts';
 import { checkMembersReadable, checkReadAccess, checkWriteAccess } from './access.ts';
 import { checkConnection } from './connection.ts';
-import { type Finding, failure, ok, type Topic, warning } from './finding.ts';
+import { type CheckFinding, failure, ok, type Topic, warning } from './finding.ts';
 import { checkIndexes } from './indexes.ts';
 import { checkLoad } from './load.ts';
 import type { Report } from './report.ts';
@@ -28,7 +28,7 @@ export async function checkServer(all: Settings, { url, database, report, log }:
   const upstream = new Upstream(settings.upstream, log);
   const step = async <T>(topic: Topic, fix: string, run: () => Promise<T>): Promise<T | undefined> =>
     run().catch((thrown: unknown) => void report.add(failure(topic, thrown, fix)));
-  const addAll = async (findings: AsyncIterable<Finding> | Iterable<Finding>): Promise<void> => {
+  const addAll = async (findings: AsyncIterable<CheckFinding> | Iterable<CheckFinding>): Promise<void> => {
     for await (const finding of findings) report.add(finding);
   };
   const { findings, anonymous, isWorthBinding } = await checkConnection(upstream);
@@ -58,7 +58,7 @@ export async function checkServer(all: Settings, { url, database, report, log }:
   }
 }
 
-function describeBind({ service: { account }, settings }: Target): Finding {
+function describeBind({ service: { account }, settings }: Target): CheckFinding {
   if (settings.upstream.saslExternal) return ok('bind', `by SASL EXTERNAL${account ? `, as ${account}` : ''}`);
   return ok('bind', account ? `as ${account}` : 'anonymous');
 }
@@ -82,7 +82,7 @@ async function checkFeed(
   }
 }
 
-function describeFeed(feed: FeedName, target: Target): Finding {
+function describeFeed(feed: FeedName, target: Target): CheckFinding {
   const { product, changeFeeds } = target.service.capabilities;
   if (feed !== 'poll') return ok('change feed', feed);
   const hasNoBetter = changeFeeds.length === 0 && (product === 'active-directory' || product === 'lldap');

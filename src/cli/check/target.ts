@@ -3,7 +3,7 @@ import { watchedBases } from '../../groups/loading/load.ts';
 import type { Connection } from '../../upstream/connection.ts';
 import type { ServiceClient } from '../../upstream/service-client.ts';
 import { dirsrvFixes, openDjFixes } from './fixes/aci-servers.ts';
-import { type Change, type FixContext, type Fixes, NO_FIXES } from './fixes/fixes.ts';
+import { type ChangeRecord, type FixContext, type Fixes, NO_FIXES } from './fixes/fixes.ts';
 import { openLdapFixes } from './fixes/openldap.ts';
 
 /** The server that is being checked, once the service account has signed in to it. */
@@ -36,6 +36,6 @@ export async function targetOf(
 }
 
 /** One kind of change, for every database that the proxy loads from. */
-export function forAllBases({ fixes, bases }: Target, kind: 'limits' | 'readRights' | 'changeFeed'): Change[] {
+export function forAllBases({ fixes, bases }: Target, kind: 'limits' | 'readRights' | 'changeFeed'): ChangeRecord[] {
   return [...new Set(bases.flatMap((base) => fixes[kind](base)))];
 }

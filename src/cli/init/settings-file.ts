@@ -2,7 +2,7 @@ import { Document, isMap, isScalar } from 'yaml';
 
 export const PASSWORD_VARIABLE = 'LDAP_PASSWORD';
 
-export interface Draft {
+export interface FirstSettings {
   readonly listen: string;
   /** Keys as proxy.yaml spells them, without the password. */
   readonly upstream: Readonly<Record<string, string | boolean | undefined>>;
@@ -18,7 +18,7 @@ const COMMENTS: Readonly<Record<string, string>> = {
 };
 
 /** The text of a short proxy.yaml. A password is only ever referred to. */
-export function settingsText({ listen, upstream, bases, productName }: Draft): string {
+export function settingsText({ listen, upstream, bases, productName }: FirstSettings): string {
   const needsPassword = upstream['bind-dn'] !== undefined && upstream['password-file'] === undefined;
   const given = Object.entries(upstream).map(([key, value]) => [
     key,

@@ -15,14 +15,14 @@ import { PAGE_SIZE } from '../../upstream/batches.ts';
 import { completeRanges, hasRanges } from '../../upstream/ranges.ts';
 
 /** The members of each group, as numbers from `Spellings`. A member may be listed more than once. */
-export type MemberLists = Map<number, number[]>;
+export type MembersByGroup = Map<number, number[]>;
 
 /** Who is in which group, as the directory or the proxy tells one account. Applications ask in these two ways. */
 export interface Answers {
   /** From the entries' member-of attributes. */
-  readonly byEntry: MemberLists;
+  readonly byEntry: MembersByGroup;
   /** From the groups' member attributes. */
-  readonly byGroup: MemberLists;
+  readonly byGroup: MembersByGroup;
   readonly entriesRead: number;
 }
 
@@ -63,9 +63,9 @@ export async function answersOn(
   onProgress: (read: string) => void,
 ): Promise<Answers> {
   const { model, schema, dnTable } = graph;
-  const byEntry: MemberLists = new Map();
-  const byGroup: MemberLists = new Map();
-  const note = (lists: MemberLists, groupDn: string, memberDn: string): void => {
+  const byEntry: MembersByGroup = new Map();
+  const byGroup: MembersByGroup = new Map();
+  const note = (lists: MembersByGroup, groupDn: string, memberDn: string): void => {
     const [group, member] = [spellings.numberOf(groupDn), spellings.numberOf(memberDn)];
     if (group === undefined || member === undefined) return;
     const list = lists.get(group);

@@ -4,7 +4,7 @@ import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { Vertex } from '../../groups/graph/vertex.ts';
 import type { DnKey } from '../../ldap/dn.ts';
 import { reasonOf } from '../explain/text.ts';
-import type { Answers, MemberLists, Spellings } from './answers.ts';
+import type { Answers, MembersByGroup, Spellings } from './answers.ts';
 
 /** DNs, by the reason that they share. */
 export type ByReason = Map<string, string[]>;
@@ -42,10 +42,10 @@ export async function differencesOf(sides: Sides): Promise<GroupDifference[]> {
   };
 
   // Gains are sorted by entry, so that the ways to all its groups are worked out once.
-  const gained: MemberLists = new Map();
+  const gained: MembersByGroup = new Map();
   const all = [direct.byEntry, direct.byGroup, proxied.byEntry, proxied.byGroup];
   for (const group of new Set(all.flatMap((lists) => [...lists.keys()]))) {
-    const membersIn = (lists: MemberLists): Set<number> => new Set(lists.get(group));
+    const membersIn = (lists: MembersByGroup): Set<number> => new Set(lists.get(group));
     const before = { byEntry: membersIn(direct.byEntry), byGroup: membersIn(direct.byGroup) };
     const after = { byEntry: membersIn(proxied.byEntry), byGroup: membersIn(proxied.byGroup) };
     for (const member of new Set([...before.byEntry, ...before.byGroup, ...after.byEntry, ...after.byGroup])) {

@@ -18,7 +18,7 @@ import { differencesOf } from './comparison.ts';
 import type { Preview } from './report.ts';
 
 /** With an empty name, an anonymous client. */
-export interface Account {
+export interface PreviewAccount {
   readonly name: string;
   readonly password: string;
 }
@@ -31,7 +31,7 @@ interface BoundConnection {
 /** Runs the proxy's own handlers in this process, with no listener, and compares their answers with the directory's. */
 export async function runPreview(
   settings: Settings,
-  account: Account | undefined,
+  account: PreviewAccount | undefined,
   progress: Progress,
 ): Promise<Preview> {
   const core = new Core(settings, pino({ level: 'silent' }));
@@ -72,7 +72,7 @@ export async function runPreview(
   }
 }
 
-async function bindAs({ upstream }: Core, { name, password }: Account): Promise<BoundConnection> {
+async function bindAs({ upstream }: Core, { name, password }: PreviewAccount): Promise<BoundConnection> {
   const channel = new Connection(await upstream.connect(), upstream.url, upstream.options.requestTimeout);
   const result = decodeResult(await channel.request(encodeSimpleBind(name, password)));
   if (result.code === ResultCode.success)

@@ -14,21 +14,21 @@ import { orRefusal, selectedBy } from './reading.ts';
 const MAX_SINGLE_TESTS = 32;
 
 /** The directory's answer to a URL's search. */
-export interface SearchResult {
+export interface DelegatedResult {
   readonly search: Search;
   readonly members: readonly DnId[];
   readonly refusal: string | undefined;
 }
 
 /** A refusal is a result, so that it affects only the groups that need this search. */
-export async function runSearch(topology: Topology, reader: DirectoryReader, search: Search): Promise<SearchResult> {
+export async function runSearch(topology: Topology, reader: DirectoryReader, search: Search): Promise<DelegatedResult> {
   const result = await orRefusal(selectedBy(topology, reader, search));
   if (result instanceof LdapError) return { search, members: [], refusal: result.message };
   return { search, members: result, refusal: undefined };
 }
 
 /** Returns whether anything changed. */
-export function applyResult(topology: Topology, { search, members, refusal }: SearchResult): boolean {
+export function applyResult(topology: Topology, { search, members, refusal }: DelegatedResult): boolean {
   if (refusal !== undefined || hidesItsBase(topology, search)) topology.selections.delegate(search);
   return topology.setSelected(search, members, refusal);
 }

@@ -22,7 +22,7 @@ const SAMPLE_SIZE = 32;
 const SMALL = 2000;
 
 /** A set of entries, a bit for each. */
-class EntrySet {
+class DnIdSet {
   size = 0;
   #words = emptyColumn();
 
@@ -55,12 +55,12 @@ class EntrySet {
 /** Notes which entries of a load have each tested attribute, and then compares that with the directory's view. */
 export class SearchRightsCheck {
   readonly #topology: Topology;
-  readonly #tallies: { attribute: TestedAttribute; having: EntrySet; lacking: EntrySet }[];
+  readonly #tallies: { attribute: TestedAttribute; having: DnIdSet; lacking: DnIdSet }[];
 
   constructor(topology: Topology) {
     this.#topology = topology;
     this.#tallies = topology.selections.tested.map((attribute) => {
-      return { attribute, having: new EntrySet(), lacking: new EntrySet() };
+      return { attribute, having: new DnIdSet(), lacking: new DnIdSet() };
     });
   }
 
@@ -79,7 +79,7 @@ export class SearchRightsCheck {
     for (const { attribute, having, lacking } of this.#tallies) {
       const dnsOf = (dnIds: DnId[]): string[] => dnIds.map((dnId) => this.#topology.dnTable.dnOf(dnId));
       const samples = dnsOf([...having.sample(), ...lacking.sample()]);
-      const searches: [Filter, EntrySet][] = [];
+      const searches: [Filter, DnIdSet][] = [];
       const isLackingSearched = attribute.isNegated || lacking.size <= having.size;
       if (lacking.size > SAMPLE_SIZE && isLackingSearched) searches.push([not(present(attribute.name)), lacking]);
       const isHavingSearched = having.size > SAMPLE_SIZE && having.size + lacking.size <= SMALL;
@@ -104,7 +104,7 @@ export class SearchRightsCheck {
     reader: DirectoryReader,
     { base }: TestedAttribute,
     filter: Filter,
-    expected: EntrySet,
+    expected: DnIdSet,
   ): Promise<DnId[]> {
     const { model, dnTable } = this.#topology;
     const { members } = model.bases;
@@ -127,7 +127,7 @@ export async function hiddenAmongNew(
   const hidden: TestedAttribute[] = [];
   for (const attribute of attributes) {
     const base = dnTable.intern(attribute.base);
-    const reach = new EntrySet();
+    const reach = new DnIdSet();
     for (let dnId = 0; dnId < dnTable.size && reach.size < SMALL; dnId++) {
       if (!entries.has(dnId) || !dnTable.inScope(dnId, base, 'sub')) continue;
       if (memberBases.some((memberBase) => dnTable.inScope(dnId, memberBase, 'sub'))) reach.toggle(dnId);

@@ -10,7 +10,7 @@ import { computes, type Draft } from '../graph/vertex.ts';
 import { type Search, searchesOf } from '../urls/member-url.ts';
 import { attributesTestedBy, type TestedAttribute } from '../urls/tested-attributes.ts';
 import { Attributes } from '../vocabulary.ts';
-import { applyResult, changesSilently, runSearch, type SearchResult, testDelegated } from './delegation.ts';
+import { applyResult, changesSilently, type DelegatedResult, runSearch, testDelegated } from './delegation.ts';
 import type { DirectoryReader } from './directory-reader.ts';
 import { draftOf } from './draft.ts';
 import { hiddenMemberAttributes } from './hidden-members.ts';
@@ -149,7 +149,7 @@ export async function refreshUnwatched(
   reader: DirectoryReader,
   all = true,
 ): Promise<string[]> {
-  const results: SearchResult[] = [];
+  const results: DelegatedResult[] = [];
   for (const selection of topology.selections.delegated) {
     if (all || changesSilently(topology, selection)) results.push(await runSearch(topology, reader, selection));
   }
@@ -176,7 +176,7 @@ function mayHaveLost({ entries, selected }: Topology, { dnId, selections }: Entr
   return !entries.has(dnId) || selected.holdersOf(dnId).some((selection) => !selections.includes(selection));
 }
 
-function runAll(topology: Topology, reader: DirectoryReader, searches: readonly Search[]): Promise<SearchResult[]> {
+function runAll(topology: Topology, reader: DirectoryReader, searches: readonly Search[]): Promise<DelegatedResult[]> {
   return Promise.all(distinct(searches).map((search) => runSearch(topology, reader, search)));
 }
 

@@ -7,7 +7,7 @@ import { equality, type Filter, type FilterItem } from '../../ldap/filter/filter
 import { allOf, anyOf, junction, type RealTerm, realTerm } from '../../ldap/filter/formula.ts';
 import { inexactTest } from '../values/matched-values.ts';
 import { addsMembers, depthOf, hasValue, MemberAssertion } from '../values/member-assertion.ts';
-import type { Answer, MemberView } from '../values/member-view.ts';
+import type { MembershipAnswer, MemberView } from '../values/member-view.ts';
 import { type Condition, IsOneOf, type Literal, literal } from './literals.ts';
 
 const EXACT_TEXT_RULES = ['caseexactia5match', '1.3.6.1.4.1.1466.109.114.1', 'caseexactmatch', '2.5.13.5'];
@@ -78,8 +78,8 @@ export class MemberTerms {
     test?: (value: string) => boolean,
   ): Condition {
     const { graph } = this.#view;
-    const answers = new Map<Vertex, Answer>();
-    const answerFor = (vertex: Vertex): OrUnknown<Answer> => {
+    const answers = new Map<Vertex, MembershipAnswer>();
+    const answerFor = (vertex: Vertex): OrUnknown<MembershipAnswer> => {
       const answer = answers.get(vertex) ?? hasValue(this.#view, vertex, attribute, depthOf(vertex, isNested), test);
       if (answer !== UNKNOWN) answers.set(vertex, answer);
       return answer;
@@ -99,7 +99,11 @@ export class MemberTerms {
   }
 
   /** Holds unless computed members make the term TRUE or Undefined. */
-  #isFalse(attribute: MemberAttribute, isNested: boolean, answerFor: (vertex: Vertex) => OrUnknown<Answer>): Condition {
+  #isFalse(
+    attribute: MemberAttribute,
+    isNested: boolean,
+    answerFor: (vertex: Vertex) => OrUnknown<MembershipAnswer>,
+  ): Condition {
     const { graph } = this.#view;
     return literal(
       ({ vertex }) => !vertex || !addsMembers(graph, vertex, attribute, isNested) || is('no', answerFor(vertex)),
@@ -140,6 +144,6 @@ function exactAssertionOf(item: FilterItem, attribute: MemberAttribute): ReturnT
   return isExact ? { value: item.value, inChain: false } : undefined;
 }
 
-function is(wanted: Answer, answer: OrUnknown<Answer>): OrUnknown<boolean> {
+function is(wanted: MembershipAnswer, answer: OrUnknown<MembershipAnswer>): OrUnknown<boolean> {
   return answer === UNKNOWN ? UNKNOWN : answer === wanted;
 }

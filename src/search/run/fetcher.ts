@@ -129,10 +129,10 @@ export class Fetcher {
         if (dnId !== undefined && item.decidedFor === entries.digestAt(dnId)) onMatch(entry, item.name, item.index);
         else unmet.push(item);
       };
-      const findings = classes.map(({ residual, items: each }) =>
+      const searches = classes.map(({ residual, items: each }) =>
         this.#finder.find(each, { filter: filterOf(residual), onFound, onAbsent: (item) => absent.push(item) }),
       );
-      await Promise.all(findings);
+      await Promise.all(searches);
       items = unmet.length + absent.length > 0 ? await this.#follow(unmet, absent, claim) : [];
     }
   }

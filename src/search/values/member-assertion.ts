@@ -7,7 +7,7 @@ import type { MemberAttribute } from '../../groups/vocabulary.ts';
 import { type DnKey, parentKey } from '../../ldap/dn.ts';
 import { mapKnown } from './deferred-reads.ts';
 import { alternativeDnIn } from './dn-matching.ts';
-import type { Answer, MemberView } from './member-view.ts';
+import type { MembershipAnswer, MemberView } from './member-view.ts';
 
 /** Whether the proxy has anything to add to this attribute. Following nesting adds nothing to a plain list of people. */
 export function addsMembers(graph: GroupGraph, vertex: Vertex, attribute: MemberAttribute, isNested: boolean): boolean {
@@ -79,11 +79,11 @@ export class MemberAssertion {
   }
 
   /** For a group that computes the attribute. */
-  answerFor(vertex: Vertex): OrUnknown<Answer> {
+  answerFor(vertex: Vertex): OrUnknown<MembershipAnswer> {
     const view = this.#view;
     const depth = depthOf(vertex, this.#isNested);
     const access = view.viewer.accessToGroup(vertex);
-    const answers = mapKnown(this.#dnIds, (dnId): OrUnknown<Answer> => {
+    const answers = mapKnown(this.#dnIds, (dnId): OrUnknown<MembershipAnswer> => {
       const isShown = this.#isShown(dnId);
       if (isShown === UNKNOWN) return UNKNOWN;
       if (isShown) return view.isIn(vertex, dnId, depth);
@@ -130,7 +130,7 @@ export class MemberAssertion {
    * An entry that the client cannot read may be a member. A missing one is none, and the client may know that if it can
    * read the nearest entry above, since the directory would then tell it the same.
    */
-  #answerWithoutEntry(): OrUnknown<Answer> {
+  #answerWithoutEntry(): OrUnknown<MembershipAnswer> {
     const view = this.#view;
     let key = this.#key;
     if (key !== undefined && this.#namesNothing(key)) return 'no';
@@ -163,7 +163,7 @@ export function hasValue(
   attribute: MemberAttribute,
   depth: Depth,
   test: (value: string) => boolean = () => true,
-): OrUnknown<Answer> {
+): OrUnknown<MembershipAnswer> {
   const { graph, viewer } = view;
   const access = viewer.accessToGroup(vertex);
   if (access === 'unknown') return UNKNOWN;

@@ -23,7 +23,7 @@ export interface ViewContext {
 }
 
 /** The answer to a membership question, or why there is none. Both of the latter are Undefined in a filter. */
-export type Answer = 'yes' | 'no' | 'hidden' | 'incomplete';
+export type MembershipAnswer = 'yes' | 'no' | 'hidden' | 'incomplete';
 
 /** A filter can name any number of missing entries. Past this many, the change feed is trusted to have brought them. */
 const MAX_ASSERTED_READS = 100;
@@ -87,7 +87,7 @@ export class MemberView {
   }
 
   /** Whether an entry that the client may read is in the group. A client may always know that it is itself a member. */
-  isIn(vertex: Vertex, dnId: DnId, depth: Depth): OrUnknown<Answer> {
+  isIn(vertex: Vertex, dnId: DnId, depth: Depth): OrUnknown<MembershipAnswer> {
     const membership = this.graph.membership(vertex, dnId, depth);
     if (membership === 'yes' && this.viewer.isSelf(dnId)) return 'yes';
     const access = this.viewer.accessToGroup(vertex);

@@ -11,7 +11,7 @@ import type { CheckContext, GroupCheckOptions, Writer } from './check-context.ts
 import { refuseCopiedMembers, withoutComputedMembers } from './computed-members.ts';
 import { type GroupChange, groupChangesOf, type StoredGroups } from './group-change.ts';
 import { checkNamedGroups, sourcesOf } from './named-groups.ts';
-import { type Attempts, addWithPlaceholder, modifyWithPlaceholder, onlyAttempt } from './placeholder.ts';
+import { addWithPlaceholder, modifyWithPlaceholder, onlyAttempt, type WriteAttempts } from './placeholder.ts';
 import { refuseMemberOf, refuseNoOpAdd } from './request-checks.ts';
 
 export type { Writer };
@@ -25,7 +25,7 @@ export interface GroupChecksContext {
 }
 
 /** Its `request` is the client's own, or an amended copy. */
-export interface CheckedWrite extends Attempts {
+export interface CheckedWrite extends WriteAttempts {
   /** Throws to refuse. It comes after the reference check, which answers for a hidden group as for a missing entry. */
   checkGroupsNamed(): Promise<void>;
 }
@@ -66,7 +66,7 @@ export class GroupChecks {
   }
 }
 
-async function amended(request: WriteRequest, change: GroupChange, context: CheckContext): Promise<Attempts> {
+async function amended(request: WriteRequest, change: GroupChange, context: CheckContext): Promise<WriteAttempts> {
   if (request.type === 'modify') {
     return modifyWithPlaceholder(await withoutComputedMembers(request, change, context), change, context);
   }

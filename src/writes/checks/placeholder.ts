@@ -14,13 +14,13 @@ import type { CheckContext } from './check-context.ts';
 import type { GroupChange } from './group-change.ts';
 import { valuesUnder } from './modified-entry.ts';
 
-export interface Attempts {
+export interface WriteAttempts {
   readonly request: WriteRequest;
   /** What to send instead, once, if the directory refuses `request` with this result code. */
   fallbackFor(code: number): WriteRequest | undefined;
 }
 
-export function onlyAttempt(request: WriteRequest): Attempts {
+export function onlyAttempt(request: WriteRequest): WriteAttempts {
   return { request, fallbackFor: () => undefined };
 }
 
@@ -51,7 +51,7 @@ export async function modifyWithPlaceholder(
   request: ModifyRequest,
   { after }: GroupChange,
   { model, options, placeholder, writer, authorization }: CheckContext,
-): Promise<Attempts> {
+): Promise<WriteAttempts> {
   if (!options.allowEmpty || model.capabilities.maintainsLinks) return onlyAttempt(request);
   const placeholderKey = model.schema.dnKey(placeholder);
   const isPlaceholder = (value: Buffer): boolean => model.schema.dnKey(value.toString()) === placeholderKey;

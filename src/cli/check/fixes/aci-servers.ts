@@ -2,7 +2,7 @@ import { textsOf } from '../../../ldap/entry.ts';
 import { lackedBy, VIRTUAL_GROUPS } from './definitions.ts';
 import {
   add,
-  type Change,
+  type ChangeRecord,
   contextHolding,
   type FixContext,
   type Fixes,
@@ -46,9 +46,9 @@ export function openDjFixes(context: FixContext): Fixes {
 }
 
 /** `operational` is the server's name for all operational attributes, if "all but these" leaves them out. */
-function aciFixes(context: FixContext, limits: Change[], operational: string): Fixes {
+function aciFixes(context: FixContext, limits: ChangeRecord[], operational: string): Fixes {
   const { account, service } = context;
-  const grant = (base: string, why: string, rules: readonly (readonly [string, string, string])[]): Change[] => {
+  const grant = (base: string, why: string, rules: readonly (readonly [string, string, string])[]): ChangeRecord[] => {
     const suffix = contextHolding(base, service.capabilities.namingContexts, context);
     if (account === undefined || suffix === undefined) return [];
     const who = `userdn = "ldap:///${account.replace(/\\?"/g, '\\22')}"`;
@@ -59,11 +59,11 @@ function aciFixes(context: FixContext, limits: Change[], operational: string): F
     return [modify(why, suffix, 'add', { aci })];
   };
   const read = 'read, search, compare';
-  const writeRights = (base: string): Change[] =>
+  const writeRights = (base: string): ChangeRecord[] =>
     writtenAttributes(context).flatMap(({ why, names }) =>
       grant(base, why, [['cleans up', `= "${names.join(' || ')}"`, 'write']]),
     );
-  const readRights = (base: string): Change[] => {
+  const readRights = (base: string): ChangeRecord[] => {
     const granted = grant(base, 'Let the service account read all but passwords and keys.', [
       ['reads', `!= "${[...secretAttributes(context), 'aci'].join(' || ')}"`, read],
       ...(operational ? [['reads operational attributes', `= "${operational}"`, read] as const] : []),
@@ -81,12 +81,12 @@ function aciFixes(context: FixContext, limits: Change[], operational: string): F
   };
 }
 
-function liftLimits({ account }: FixContext, names: readonly string[], none: string): Change[] {
+function liftLimits({ account }: FixContext, names: readonly string[], none: string): ChangeRecord[] {
   const values = Object.fromEntries(names.map((name) => [name, none]));
   return account === undefined ? [] : [modify("Lift the service account's limits.", account, 'replace', values)];
 }
 
-function dirsrvIndex(backend: string, name: string): Change[] {
+function dirsrvIndex(backend: string, name: string): ChangeRecord[] {
   const task = `ldap-group-proxy-${name}`;
   return [
     add(`Index ${name}.`, `cn=${name},cn=index,cn=${backend},cn=ldbm database,cn=plugins,cn=config`, {

@@ -5,7 +5,7 @@ import { formatLine, formatModify } from '../../../ldap/ldif-format.ts';
 import type { ServiceClient } from '../../../upstream/service-client.ts';
 
 /** One LDIF change record, with the blank line that ends it. */
-export type Change = string;
+export type ChangeRecord = string;
 
 /**
  * Writes the changes that one kind of server needs. Each method gives none where the server has no such change, or
@@ -14,13 +14,13 @@ export type Change = string;
 export interface Fixes {
   /** Who must apply the changes, and how. */
   readonly instructions: readonly string[];
-  limits(base: string): Change[];
-  readRights(base: string): Change[];
-  writeRights(base: string): Change[];
-  changeFeed(base: string): Change[];
-  index(base: string, attribute: string): Change[];
+  limits(base: string): ChangeRecord[];
+  readRights(base: string): ChangeRecord[];
+  writeRights(base: string): ChangeRecord[];
+  changeFeed(base: string): ChangeRecord[];
+  index(base: string, attribute: string): ChangeRecord[];
   /** Adds the object classes for dynamic and virtual groups that the server lacks. */
-  schema(): Change[];
+  schema(): ChangeRecord[];
 }
 
 export const NO_FIXES: Fixes = {
@@ -81,7 +81,7 @@ export function contextHolding(dn: string, contexts: readonly string[], { servic
 
 type Values = Readonly<Record<string, string | readonly string[]>>;
 
-export function modify(why: string, dn: string, operation: 'add' | 'replace', values: Values): Change {
+export function modify(why: string, dn: string, operation: 'add' | 'replace', values: Values): ChangeRecord {
   const changes = Object.entries(values).map(([type, each]) => ({
     operation,
     attribute: attribute(type, ...[each].flat()),
@@ -89,7 +89,7 @@ export function modify(why: string, dn: string, operation: 'add' | 'replace', va
   return `# ${why}\n${formatModify(dn, changes)}`;
 }
 
-export function add(why: string, dn: string, values: Values): Change {
+export function add(why: string, dn: string, values: Values): ChangeRecord {
   const lines = Object.entries({ dn, changetype: 'add', ...values }).flatMap(([type, each]) =>
     [each].flat().map((value) => formatLine(type, Buffer.from(value))),
   );

@@ -5,7 +5,7 @@ import type { Connection } from '../../../upstream/connection.ts';
 import { type Definitions, DYNAMIC_GROUPS, lackedBy, VIRTUAL_GROUPS } from './definitions.ts';
 import {
   add,
-  type Change,
+  type ChangeRecord,
   contextHolding,
   type FixContext,
   type Fixes,
@@ -32,22 +32,22 @@ export async function openLdapFixes(context: FixContext, { database, anonymous }
   // Only root may read cn=config, but the root DSE lists the databases in their order. Distributions that ship a
   // monitor database put it first.
   const first = root && valuesOf(root, 'monitorContext').length > 0 ? 2 : 1;
-  const inDatabase = (base: string, changes: (dn: string) => Change[]): Change[] => {
+  const inDatabase = (base: string, changes: (dn: string) => ChangeRecord[]): ChangeRecord[] => {
     const suffix = contextHolding(base, contexts, context);
     return suffix === undefined
       ? []
       : changes(database ?? `olcDatabase={${first + contexts.indexOf(suffix)}}mdb,cn=config`);
   };
-  const forAccount = (base: string, changes: (dn: string, who: string) => Change[]): Change[] =>
+  const forAccount = (base: string, changes: (dn: string, who: string) => ChangeRecord[]): ChangeRecord[] =>
     account === undefined ? [] : inDatabase(base, (dn) => changes(dn, `dn.exact=${quoted(account)}`));
   const hasNoRules = await showsPassword(anonymous, account);
 
   // slapd shows a limit only to a search that reaches it, so this change comes along with the others.
-  const limits = (base: string): Change[] =>
+  const limits = (base: string): ChangeRecord[] =>
     forAccount(base, (dn, who) => [
       modify("Lift the service account's limits, if it has any.", dn, 'add', { olcLimits: `{0}${who} ${NO_LIMITS}` }),
     ]);
-  const writeRights = (base: string): Change[] =>
+  const writeRights = (base: string): ChangeRecord[] =>
     forAccount(base, (dn, who) => [
       ...(hasNoRules ? [keepDefaultAccess(dn)] : []),
       ...writtenAttributes(context).map(({ why, names }) =>
@@ -115,14 +115,14 @@ async function showsPassword(anonymous: Connection | undefined, account: string 
   return entry !== undefined && entry.attributes.length > 0;
 }
 
-function keepDefaultAccess(database: string): Change {
+function keepDefaultAccess(database: string): ChangeRecord {
   const why =
     'Anyone can read passwords here, as when there are no access rules. This keeps the next rule from locking everyone out.';
   return modify(why, database, 'add', { olcAccess: 'to * by * read' });
 }
 
 /** In a list of its own, since not every server has one to add to. */
-function loadModule(name: string): Change {
+function loadModule(name: string): ChangeRecord {
   return add(`Load ${name}. If it is loaded already, this fails and does no harm.`, 'cn=module,cn=config', {
     objectClass: 'olcModuleList',
     cn: 'module',
@@ -130,7 +130,7 @@ function loadModule(name: string): Change {
   });
 }
 
-function schemaEntry(cn: string, kind: string, lacking: Definitions | undefined): Change[] {
+function schemaEntry(cn: string, kind: string, lacking: Definitions | undefined): ChangeRecord[] {
   if (!lacking) return [];
   const { attributeTypes: olcAttributeTypes, objectClasses: olcObjectClasses } = lacking;
   const values = { objectClass: 'olcSchemaConfig', cn, olcAttributeTypes, olcObjectClasses };

@@ -12,7 +12,7 @@ export function namingAttributes(dn: string): Attribute[] {
 }
 
 /** An entry's attributes while they are being changed. Types and values are told apart as the schema says. */
-export class Draft {
+export class EditableEntry {
   readonly #schema: Schema;
   readonly #attributes = new Map<string, Attribute>();
 
@@ -100,7 +100,7 @@ export class Draft {
       const isSingle = this.#schema.attributeType(type)?.singleValue;
       if (isSingle && values.length > 1) violate(ResultCode.constraintViolation, `${type} takes a single value`);
     }
-    const copy = new Draft(this.#schema, entry.attributes);
+    const copy = new EditableEntry(this.#schema, entry.attributes);
     for (const naming of namingAttributes(entry.dn)) {
       if (copy.include(naming) > 0) violate(ResultCode.notAllowedOnRDN, `${naming.type} must keep the RDN's value`);
     }
