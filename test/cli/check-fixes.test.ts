@@ -4,7 +4,7 @@ import { findSelfLoops } from '../../src/app/self-loop.ts';
 import { VIRTUAL_GROUPS } from '../../src/cli/check/fixes/definitions.ts';
 import { PEOPLE, SERVICE, SUFFIX } from '../support/directory.ts';
 import { ldapadd, ldapsearch, mustSucceed } from '../support/ldap-tools.ts';
-import { startReplicas } from '../support/replicas.ts';
+import { startReplicas } from '../support/servers/replicas.ts';
 import { manyPeople } from '../upstream/setup.ts';
 import {
   cli,

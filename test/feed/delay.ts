@@ -3,9 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { format, median } from '../../bench/numbers.ts';
 import { change, connect, valuesOf } from '../support/client.ts';
 import { GROUPS, PEOPLE, type TestDirectory } from '../support/directory.ts';
-import { startDirsrv } from '../support/dirsrv.ts';
 import { spawnProxy } from '../support/proxy.ts';
-import { startSamba } from '../support/samba.ts';
+import { startDirsrv } from '../support/servers/dirsrv.ts';
+import { startSamba } from '../support/servers/samba.ts';
 import { startSlapd } from '../support/slapd.ts';
 
 /** Half are modifies and half deletes, spread over several of the default poll intervals. */

@@ -16,9 +16,9 @@ import {
   staticLdif,
 } from '../support/company.ts';
 import { PEOPLE, SUFFIX, type TestDirectory } from '../support/directory.ts';
-import { REFERENTIAL_INTEGRITY_PLUG_IN, startDirsrv } from '../support/dirsrv.ts';
 import { ldapsearch } from '../support/ldap-tools.ts';
 import { startTestProxy, type TestProxy } from '../support/proxy.ts';
+import { REFERENTIAL_INTEGRITY_PLUG_IN, startDirsrv } from '../support/servers/dirsrv.ts';
 import { eventually } from '../support/wait.ts';
 
 const TEMPLATE = `cn=template,${SUFFIX}`;

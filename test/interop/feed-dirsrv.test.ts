@@ -3,7 +3,7 @@ import { equality } from '../../src/ldap/filter/filter.ts';
 import { feedContract } from '../feed/sources/contract.ts';
 import { change, withClient } from '../support/client.ts';
 import { PEOPLE, SUFFIX } from '../support/directory.ts';
-import { startDirsrv } from '../support/dirsrv.ts';
+import { startDirsrv } from '../support/servers/dirsrv.ts';
 import { dnsFrom, forThisTest, manyPeople, upstreamOf } from '../upstream/setup.ts';
 
 const server = { start: () => startDirsrv(), renamesSubtreesUnsafely: true, rounds: 2 };

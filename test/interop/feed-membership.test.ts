@@ -4,9 +4,9 @@ import { expectToFollow } from '../feed/follower.ts';
 import { clientOf, groupDn, groupsOf, namesOf, peopleWhere, personDn, personLdif, staticLdif } from '../feed/setup.ts';
 import { change, connect, dnsOf, resultOf, valuesOf, withClient } from '../support/client.ts';
 import { GROUPS, PEOPLE, type TestDirectory } from '../support/directory.ts';
-import { startDirsrv } from '../support/dirsrv.ts';
 import { startTestProxy, type TestProxy } from '../support/proxy.ts';
-import { REALM, sambaUser, startSamba } from '../support/samba.ts';
+import { startDirsrv } from '../support/servers/dirsrv.ts';
+import { REALM, sambaUser, startSamba } from '../support/servers/samba.ts';
 import { upstreamOf } from '../upstream/setup.ts';
 
 const IN_CHAIN = '1.2.840.113556.1.4.1941';

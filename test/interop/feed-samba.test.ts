@@ -8,7 +8,7 @@ import { feedContract } from '../feed/sources/contract.ts';
 import { change, connect, valuesOf, withClient } from '../support/client.ts';
 import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../support/directory.ts';
 import { startTestProxy, type TestProxy } from '../support/proxy.ts';
-import { REALM, sambaUser, startSamba } from '../support/samba.ts';
+import { REALM, sambaUser, startSamba } from '../support/servers/samba.ts';
 import { dnsFrom, forThisTest, upstreamOf } from '../upstream/setup.ts';
 
 describe('Samba', () => feedContract({ start: () => startSamba(), feed: 'poll', isActiveDirectory: true, rounds: 2 }));

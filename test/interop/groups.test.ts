@@ -11,9 +11,9 @@ import {
   staticLdif,
 } from '../support/company.ts';
 import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../support/directory.ts';
-import { startDirsrv } from '../support/dirsrv.ts';
 import { startTestProxy } from '../support/proxy.ts';
-import { sambaUser, startSamba } from '../support/samba.ts';
+import { startDirsrv } from '../support/servers/dirsrv.ts';
+import { sambaUser, startSamba } from '../support/servers/samba.ts';
 import { eventually } from '../support/wait.ts';
 import { forThisTest } from '../upstream/setup.ts';
 

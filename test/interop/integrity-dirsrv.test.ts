@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { dynamic, group, PERSON, person, uniqueNames, virtual } from '../integrity/entries.ts';
 import { type Dialect, fixture, integrityScenarios } from '../integrity/scenarios.ts';
 import type { TestDirectory } from '../support/directory.ts';
-import { startDirsrv } from '../support/dirsrv.ts';
+import { startDirsrv } from '../support/servers/dirsrv.ts';
 
 const DIALECT: Dialect = { person: PERSON, groupClass: 'groupOfNames', needsMember: false };
 

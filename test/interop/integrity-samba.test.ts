@@ -5,7 +5,7 @@ import { CHECKED, DEFERRED } from '../integrity/site.ts';
 import { change, resultOf, valuesOf } from '../support/client.ts';
 import { PEOPLE, type TestDirectory } from '../support/directory.ts';
 import { ldapdelete, ldapmodify, mustSucceed } from '../support/ldap-tools.ts';
-import { startSamba } from '../support/samba.ts';
+import { startSamba } from '../support/servers/samba.ts';
 
 const DIALECT: Dialect = { person: { objectClass: 'user' }, groupClass: 'group', needsMember: false };
 

@@ -2,9 +2,9 @@ import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { change, connect, resultOf } from '../support/client.ts';
 import { group, ldifOf, login, person, personLdif, staticLdif } from '../support/company.ts';
 import { GROUPS, PEOPLE, type TestDirectory } from '../support/directory.ts';
-import { startDirsrv } from '../support/dirsrv.ts';
 import { startTestProxy } from '../support/proxy.ts';
-import { sambaUser, startSamba } from '../support/samba.ts';
+import { startDirsrv } from '../support/servers/dirsrv.ts';
+import { sambaUser, startSamba } from '../support/servers/samba.ts';
 
 const account = (name: string) => `cn=${name},${PEOPLE}`;
 const aci = (target: string, rule: string) => `${target}(version 3.0; acl "test"; ${rule};)`;

@@ -3,7 +3,7 @@ import { ldifOf } from '../support/ldif.ts';
 import { type Link, startLink } from '../support/link.ts';
 import { scratchFolder } from '../support/processes.ts';
 import { spawnProxy } from '../support/proxy.ts';
-import { type Replicas, startReplicas } from '../support/replicas.ts';
+import { type Replicas, startReplicas } from '../support/servers/replicas.ts';
 import { SUFFIX, startSlapd, type TestDirectory } from '../support/slapd.ts';
 import { REFERENCE_ATTRIBUTES } from './model.ts';
 import type { Recorder } from './recorder.ts';

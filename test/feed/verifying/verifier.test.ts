@@ -18,7 +18,7 @@ import { GROUPS } from '../../support/directory.ts';
 import type { Passage } from '../../support/link.ts';
 import { freePort } from '../../support/ports.ts';
 import { startTestProxy } from '../../support/proxy.ts';
-import { startReplicas } from '../../support/replicas.ts';
+import { startReplicas } from '../../support/servers/replicas.ts';
 import { eventually } from '../../support/wait.ts';
 import { forThisTest } from '../../upstream/setup.ts';
 import { clientOf, expectGroups, groupsOf } from '../setup.ts';

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { change, resultOf, valuesOf } from '../../support/client.ts';
-import { type ReplicaOptions, startReplicas } from '../../support/replicas.ts';
+import { type ReplicaOptions, startReplicas } from '../../support/servers/replicas.ts';
 import { eventually } from '../../support/wait.ts';
 import { ANN, BOB, CAT, COMPANY, group, names, PERSON, person, STAFF } from '../entries.ts';
 import { CHECKED, DEFERRED, logOf, Site } from '../site.ts';

@@ -2,9 +2,9 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { post, signIn } from '../../console/setup.ts';
 import { group, ldifOf, namesOf, peopleWhere, personLdif } from '../../support/company.ts';
 import { PEOPLE, type TestDirectory } from '../../support/directory.ts';
-import { startDirsrv } from '../../support/dirsrv.ts';
 import { startTestProxy, type TestProxy } from '../../support/proxy.ts';
-import { REALM, sambaUser, startSamba } from '../../support/samba.ts';
+import { startDirsrv } from '../../support/servers/dirsrv.ts';
+import { REALM, sambaUser, startSamba } from '../../support/servers/samba.ts';
 
 const groupsLdif = (objectClass: string, bob: string) =>
   ldifOf(group('team'), { objectClass, cn: 'team', member: bob }) +

@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { cli, entry, group, person, personEntry, settingsFile, staticGroup } from '../../cli/setup.ts';
 import { PEOPLE } from '../../support/directory.ts';
-import { startDirsrv } from '../../support/dirsrv.ts';
-import { sambaUser, startSamba } from '../../support/samba.ts';
+import { startDirsrv } from '../../support/servers/dirsrv.ts';
+import { sambaUser, startSamba } from '../../support/servers/samba.ts';
 
 const sambaLdif = sambaUser('ann', 'pw') + entry(group('staff'), { objectClass: 'group', member: `cn=ann,${PEOPLE}` });
 

@@ -1,11 +1,11 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { cli, dynamicGroup, peopleUrl, person, personEntry, settingsFile, staticGroup } from '../../cli/setup.ts';
 import { startStockSlapd } from '../../cli/stock-slapd.ts';
-import { startApacheDs } from '../../support/apacheds.ts';
 import { PEOPLE, SERVICE, SUFFIX } from '../../support/directory.ts';
-import { startDirsrv } from '../../support/dirsrv.ts';
 import { ldapadd, ldapmodify, ldapsearch, mustSucceed } from '../../support/ldap-tools.ts';
-import { startLldap } from '../../support/lldap.ts';
+import { startApacheDs } from '../../support/servers/apacheds.ts';
+import { startDirsrv } from '../../support/servers/dirsrv.ts';
+import { startLldap } from '../../support/servers/lldap.ts';
 import { eventually } from '../../support/wait.ts';
 import { manyPeople } from '../../upstream/setup.ts';
 

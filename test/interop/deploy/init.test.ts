@@ -1,12 +1,12 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { entry, group, person, personEntry, staticGroup } from '../../cli/setup.ts';
 import { startStockSlapd } from '../../cli/stock-slapd.ts';
-import { startApacheDs } from '../../support/apacheds.ts';
 import { PEOPLE } from '../../support/directory.ts';
-import { startDirsrv } from '../../support/dirsrv.ts';
 import { run, scratchFolder } from '../../support/processes.ts';
 import { CLI } from '../../support/proxy.ts';
-import { sambaUser, startSamba } from '../../support/samba.ts';
+import { startApacheDs } from '../../support/servers/apacheds.ts';
+import { startDirsrv } from '../../support/servers/dirsrv.ts';
+import { sambaUser, startSamba } from '../../support/servers/samba.ts';
 
 const ldif = personEntry('ann') + staticGroup('team', person('ann'));
 const sambaLdif = sambaUser('ann', 'pw') + entry(group('team'), { objectClass: 'group', member: `cn=ann,${PEOPLE}` });

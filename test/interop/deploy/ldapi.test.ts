@@ -2,8 +2,8 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { ANN, COMPANY, proxyFor, STAFF } from '../../proxy/setup.ts';
 import { bind, codeOf, dnsIn, search, Wire } from '../../proxy/wire.ts';
-import { startDirsrv } from '../../support/dirsrv.ts';
 import { scratchFolder } from '../../support/processes.ts';
+import { startDirsrv } from '../../support/servers/dirsrv.ts';
 import { upstreamOf } from '../../upstream/setup.ts';
 
 test('389 DS takes root on its socket for Directory Manager, and no client ever gets those rights', async () => {

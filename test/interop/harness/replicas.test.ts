@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { change, resultOf, valuesOf, withClient } from '../../support/client.ts';
 import { PEOPLE } from '../../support/directory.ts';
-import { startReplicas } from '../../support/replicas.ts';
+import { startReplicas } from '../../support/servers/replicas.ts';
 
 const read = ({ url, service }) => withClient(url, service, (c) => valuesOf(c, PEOPLE, 'description'));
 const write = ({ url, service }, value) =>

@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { change, dnsOf, valuesOf, withClient } from '../../support/client.ts';
 import { GROUPS, PEOPLE } from '../../support/directory.ts';
-import { startDirsrv } from '../../support/dirsrv.ts';
-import { sambaUser, startSamba } from '../../support/samba.ts';
+import { startDirsrv } from '../../support/servers/dirsrv.ts';
+import { sambaUser, startSamba } from '../../support/servers/samba.ts';
 
 async function started(starting) {
   const directory = await starting;

@@ -2,8 +2,8 @@ import { onTestFinished, test } from 'vitest';
 import { ELSEWHERE_LDIF, expectPropertyOnOpenLdap, READER } from '../../model/openldap.ts';
 import { expectProperty, type Setup } from '../../model/property.ts';
 import { type Dialect, PLACEHOLDER } from '../../model/store.ts';
-import { MEMBER_OF_PLUG_IN, REFERENTIAL_INTEGRITY_PLUG_IN, startDirsrv } from '../../support/dirsrv.ts';
-import { startSamba } from '../../support/samba.ts';
+import { MEMBER_OF_PLUG_IN, REFERENTIAL_INTEGRITY_PLUG_IN, startDirsrv } from '../../support/servers/dirsrv.ts';
+import { startSamba } from '../../support/servers/samba.ts';
 
 const OPENLDAP: Setup[] = (['syncrepl', 'poll'] as const).flatMap((feed) =>
   ([undefined, 'directory', 'proxy', 'proxy, in the background'] as const).flatMap((maintainer) =>

@@ -2,10 +2,10 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { connect, dnsOf, resultOf, valuesOf, withClient } from '../../support/client.ts';
 import { COMPANY, group, login, namesOf, person } from '../../support/company.ts';
 import { GROUPS, PEOPLE, SUFFIX, type TestDirectory } from '../../support/directory.ts';
-import { MEMBER_OF_PLUG_IN, startDirsrv } from '../../support/dirsrv.ts';
 import { ldapsearch, mustSucceed } from '../../support/ldap-tools.ts';
 import { startTestProxy, type TestProxy } from '../../support/proxy.ts';
-import { sambaUser, startSamba } from '../../support/samba.ts';
+import { MEMBER_OF_PLUG_IN, startDirsrv } from '../../support/servers/dirsrv.ts';
+import { sambaUser, startSamba } from '../../support/servers/samba.ts';
 
 /** One directory with a proxy in front, for the tests of a `describe`. */
 function siteOf(start: () => Promise<TestDirectory>, settings = {}) {

@@ -1,8 +1,8 @@
 import { afterAll, beforeAll } from 'vitest';
 import { BY_OFFSET, BY_VALUE, LIST_VIEW_LDIF, testListViews } from '../../search/run/list-view-cases.ts';
 import type { TestDirectory } from '../../support/directory.ts';
-import { startDirsrv } from '../../support/dirsrv.ts';
 import { startTestProxy, type TestProxy } from '../../support/proxy.ts';
+import { startDirsrv } from '../../support/servers/dirsrv.ts';
 
 let directory: TestDirectory;
 let proxy: TestProxy;

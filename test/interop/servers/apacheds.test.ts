@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { startApacheDs } from '../../support/apacheds.ts';
 import { change, connect, dnsOf, resultOf, valuesOf } from '../../support/client.ts';
 import { group, login, namesOf, numbered, peopleWhere, person, personLdif, staticLdif } from '../../support/company.ts';
 import { GROUPS, PEOPLE } from '../../support/directory.ts';
 import { startTestProxy } from '../../support/proxy.ts';
+import { startApacheDs } from '../../support/servers/apacheds.ts';
 import { eventually } from '../../support/wait.ts';
 
 const PLACEHOLDER = 'cn=empty-membership-placeholder';

@@ -2,8 +2,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { connect, dnsOf, resultOf, valuesOf } from '../../support/client.ts';
 import { group, login, namesOf, peopleWhere, person } from '../../support/company.ts';
 import { GROUPS, PEOPLE, SUFFIX } from '../../support/directory.ts';
-import { startLldap } from '../../support/lldap.ts';
 import { startTestProxy } from '../../support/proxy.ts';
+import { startLldap } from '../../support/servers/lldap.ts';
 import { eventually } from '../../support/wait.ts';
 
 /** lldap has only flat groups, so the empty `chefs` and `everyone` get their URLs from the settings. */

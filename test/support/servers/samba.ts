@@ -1,12 +1,12 @@
 import { randomInt } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createAuthority } from './certificates.ts';
-import { GROUPS, launchDirectory, PEOPLE, SERVICE, SUFFIX, type TestDirectory } from './directory.ts';
-import { ldapadd, ldapsearch, mustSucceed } from './ldap-tools.ts';
-import { ensurePackages } from './packages.ts';
-import { reserve } from './ports.ts';
-import { mustRun, scratchFolder, startDaemon } from './processes.ts';
+import { createAuthority } from '../certificates.ts';
+import { GROUPS, launchDirectory, PEOPLE, SERVICE, SUFFIX, type TestDirectory } from '../directory.ts';
+import { ldapadd, ldapsearch, mustSucceed } from '../ldap-tools.ts';
+import { ensurePackages } from '../packages.ts';
+import { reserve } from '../ports.ts';
+import { mustRun, scratchFolder, startDaemon } from '../processes.ts';
 
 /** People may bind as `name@example.com`. */
 export const REALM = 'example.com';

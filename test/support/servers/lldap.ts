@@ -3,19 +3,19 @@
 // It takes no writes: a test changes `users` and `groups`, as lldap's web page would.
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
-import { attribute, type Entry } from '../../src/ldap/entry.ts';
-import { Framer } from '../../src/ldap/wire/framing.ts';
-import { encodeMessage, type Message, Op } from '../../src/ldap/wire/message.ts';
+import { attribute, type Entry } from '../../../src/ldap/entry.ts';
+import { Framer } from '../../../src/ldap/wire/framing.ts';
+import { encodeMessage, type Message, Op } from '../../../src/ldap/wire/message.ts';
 import {
   decodeBindRequest,
   decodeCompareRequest,
   decodeSearchRequest,
   type SearchRequest,
-} from '../../src/ldap/wire/requests.ts';
-import { encodeEntry, encodeExtendedResponse, encodeResult } from '../../src/ldap/wire/responses.ts';
-import { PEOPLE, SUFFIX } from './directory.ts';
+} from '../../../src/ldap/wire/requests.ts';
+import { encodeEntry, encodeExtendedResponse, encodeResult } from '../../../src/ldap/wire/responses.ts';
+import { PEOPLE, SUFFIX } from '../directory.ts';
+import { freePort } from '../ports.ts';
 import { type LldapData, Refusal, search } from './lldap-search.ts';
-import { freePort } from './ports.ts';
 
 const WHO_AM_I = '1.3.6.1.4.1.4203.1.11.3';
 const SYNTAX = '1.3.6.1.4.1.1466.115.121.1';

@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { launchDirectory, SERVICE, SUFFIX, type TestDirectory, withBaseEntries } from './directory.ts';
-import { ldapadd, mustSucceed } from './ldap-tools.ts';
-import { ensurePackages, unpackPackages } from './packages.ts';
-import { freePort, isListening } from './ports.ts';
-import { scratchFolder, startDaemon } from './processes.ts';
+import { launchDirectory, SERVICE, SUFFIX, type TestDirectory, withBaseEntries } from '../directory.ts';
+import { ldapadd, mustSucceed } from '../ldap-tools.ts';
+import { ensurePackages, unpackPackages } from '../packages.ts';
+import { freePort, isListening } from '../ports.ts';
+import { scratchFolder, startDaemon } from '../processes.ts';
 
 const ADMIN = { dn: 'uid=admin,ou=system', password: 'secret' };
 

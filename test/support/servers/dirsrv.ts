@@ -2,15 +2,15 @@ import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { launchDirectory, SERVICE, SUFFIX, type TestDirectory, withBaseEntries } from './directory.ts';
-import { ldapadd, mustSucceed } from './ldap-tools.ts';
-import { ensurePackages } from './packages.ts';
-import { freePort, isListening } from './ports.ts';
-import { scratchFolder, startDaemon } from './processes.ts';
+import { launchDirectory, SERVICE, SUFFIX, type TestDirectory, withBaseEntries } from '../directory.ts';
+import { ldapadd, mustSucceed } from '../ldap-tools.ts';
+import { ensurePackages } from '../packages.ts';
+import { freePort, isListening } from '../ports.ts';
+import { scratchFolder, startDaemon } from '../processes.ts';
 
 const ADMIN = { dn: 'cn=Directory Manager', password: 'admin-secret' };
 const TEMPLATES = ['template-dse.ldif', 'template-suffix-db.ldif'].map((name) => `/usr/share/dirsrv/data/${name}`);
-const PROXY_SCHEMA = fileURLToPath(new URL('../../deploy/schema/389ds.ldif', import.meta.url));
+const PROXY_SCHEMA = fileURLToPath(new URL('../../../deploy/schema/389ds.ldif', import.meta.url));
 const FOLDERS = ['bak', 'cert', 'db', 'db_home', 'inst', 'ldif', 'lock', 'log', 'run', 'schema', 'tmp'];
 const OPERATIONAL = 'nsUniqueId || entryUUID || entryDN || createTimestamp || modifyTimestamp || numSubordinates';
 const EVERYONE_READS = [

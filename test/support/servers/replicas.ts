@@ -1,8 +1,8 @@
-import { valuesOf, withClient } from './client.ts';
-import { type Link, startLink } from './link.ts';
-import { freePort } from './ports.ts';
-import { ADMIN, type SlapdOptions, SUFFIX, startSlapd, type TestDirectory } from './slapd.ts';
-import { eventually } from './wait.ts';
+import { valuesOf, withClient } from '../client.ts';
+import { type Link, startLink } from '../link.ts';
+import { freePort } from '../ports.ts';
+import { ADMIN, type SlapdOptions, SUFFIX, startSlapd, type TestDirectory } from '../slapd.ts';
+import { eventually } from '../wait.ts';
 
 export interface ReplicaOptions extends Omit<SlapdOptions, 'port' | 'serverId' | 'empty'> {
   /**

@@ -1,8 +1,8 @@
 // How the stand-in for lldap answers a search. See lldap.ts.
 import { createHash } from 'node:crypto';
-import type { Filter } from '../../src/ldap/filter/filter.ts';
-import type { SearchRequest } from '../../src/ldap/wire/requests.ts';
-import { GROUPS, PEOPLE, SUFFIX } from './directory.ts';
+import type { Filter } from '../../../src/ldap/filter/filter.ts';
+import type { SearchRequest } from '../../../src/ldap/wire/requests.ts';
+import { GROUPS, PEOPLE, SUFFIX } from '../directory.ts';
 
 export interface LldapData {
   /** By name. Keys are `cn`, `sn`, `givenname`, `mail`, or a custom attribute in lower case. */
