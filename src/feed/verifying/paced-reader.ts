@@ -3,6 +3,8 @@ import type { DirectoryReader } from '../../groups/loading/directory-reader.ts';
 
 const WORKING_TIME = 2;
 const RESTING_TIME = 4;
+/** If clients take more than this share of a rest, it goes on, so that they keep nine tenths of the time. */
+const BUSY = { share: 0.5, furtherRest: 14 } as const;
 
 /** Rests between short spells of work, so that reading the whole directory leaves most of the processor to clients. */
 export class PacedReader implements DirectoryReader {
@@ -20,7 +22,9 @@ export class PacedReader implements DirectoryReader {
     let restAt: number | undefined;
     const rest = async (): Promise<void> => {
       const start = performance.now();
+      const before = performance.eventLoopUtilization();
       await sleep(RESTING_TIME);
+      if (performance.eventLoopUtilization(before).utilization > BUSY.share) await sleep(BUSY.furtherRest);
       this.rested += performance.now() - start;
       restAt = undefined;
     };
