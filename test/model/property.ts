@@ -173,7 +173,13 @@ class Run {
   }
 
   #declared() {
-    return this.#setup.declaresUrls ? this.#history.declared.map((urls, n) => ({ dn: GROUP_DNS[n], urls })) : [];
+    if (!this.#setup.declaresUrls) return [];
+    // A malformed URL in the settings stops the start.
+    const declared = this.#history.declared.map((urls, n) => ({
+      dn: GROUP_DNS[n],
+      urls: urls.filter((url) => url.test),
+    }));
+    return declared.filter(({ urls }) => urls.length > 0);
   }
 
   #view() {

@@ -2,7 +2,7 @@
 import type { Client, Entry } from 'ldapts';
 import { expect } from 'vitest';
 import { resultOf } from '../support/client.ts';
-import { evaluate, FALSE, filterText, spanning, type Term, type Test, TRUE, UNDEFINED } from './filters.ts';
+import { evaluate, exactly, FALSE, filterText, spanning, type Term, type Test, TRUE, UNDEFINED } from './filters.ts';
 import { GROUPS, PEOPLE } from './model.ts';
 import { dnsIn, OURS, PLACEHOLDER } from './store.ts';
 import type { View } from './view.ts';
@@ -32,8 +32,11 @@ export function expectAllowed({ test, base, entries }: Answer, views: View[], is
   for (const id of new Set([...states.map(({ thing }) => thing.description[0]), ...returned])) {
     const own = states.filter(({ thing }) => thing.description[0] === id);
     const about = `${filterText(test)} for ${own.map(({ thing }) => thing.dn).join(' then ') || id}`;
+    // A group that is missing when a search begins is FALSE throughout, also for an entry that is added meanwhile.
+    const atStart = (term: Term) =>
+      term.op === 'in' && own.length > 0 && !views[0].model.isGroup(term.group) ? [exactly(FALSE)] : [];
     const [least, greatest] = evaluate(test, (term) =>
-      spanning(own.map(({ view, thing }) => view.rangeOf(thing, term))),
+      spanning([...own.map(({ view, thing }) => view.rangeOf(thing, term)), ...atStart(term)]),
     );
     const times = returned.filter((each) => each === id).length;
     if (times > 0 && (own.length === 0 || greatest !== TRUE)) expect.fail(`wrongly returned: ${about}`);
