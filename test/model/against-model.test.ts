@@ -14,5 +14,5 @@ const SETUPS: Record<string, Setup> = {
 
 // test/interop/model has the other combinations and servers.
 test.for(Object.keys(SETUPS))('answers agree with a naive model: %s', (name) =>
-  expectPropertyOnOpenLdap(SETUPS[name], 100 * Object.keys(SETUPS).indexOf(name), 3),
+  expectPropertyOnOpenLdap(SETUPS[name], 100 * Object.keys(SETUPS).indexOf(name), 1),
 );

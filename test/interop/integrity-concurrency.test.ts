@@ -4,11 +4,11 @@ import type { Client } from 'ldapts';
 import { describe, expect, test } from 'vitest';
 import { decodeBindRequest, decodeWriteRequest, isWrite, type WriteRequest } from '../../src/ldap/wire/requests.ts';
 import { resultCodeOf } from '../../src/ldap/wire/responses.ts';
+import { ANN, group, names, PERSON, PLACEHOLDER, people, person, unit, units } from '../integrity/entries.ts';
+import { audit, CHECKED, Site } from '../integrity/site.ts';
 import { change, dnsOf, resultOf } from '../support/client.ts';
 import { GROUPS, PEOPLE } from '../support/directory.ts';
 import type { OperationName } from '../support/link.ts';
-import { ANN, group, names, PERSON, PLACEHOLDER, people, person, unit, units } from './entries.ts';
-import { audit, CHECKED, Site } from './site.ts';
 
 const CLIENTS = 6;
 const UNITS = [unit('u0'), unit('u1'), unit('u2')];
