@@ -32,7 +32,7 @@ export interface Fetching {
 type Claim = (name: EntryName) => boolean;
 
 interface Item {
-  readonly name: EntryName;
+  name: EntryName;
   readonly index: number;
   /** Tells which entry had the DN when the group terms were decided. Undefined if the graph had not met one. */
   decidedFor: number | undefined;
@@ -151,6 +151,8 @@ export class Fetcher {
         unmet.push(item);
         continue;
       }
+      // The graph may have numbered the DN since it came. Only by that number is a renamed entry known again.
+      if (dnId !== undefined && dnId !== item.name.dnId) item.name = new NumberedName(view.graph.dnTable, dnId);
       const subject = new Subject(view.graph, dnId ?? item.name.dnId);
       const residual = residualOf(this.#condition, subject);
       if (residual === UNKNOWN) isKnown = false;
