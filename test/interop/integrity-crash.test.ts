@@ -1,10 +1,23 @@
 import type { Client } from 'ldapts';
 import { describe, expect, test } from 'vitest';
-import { change } from '../../support/client.ts';
-import type { Link, OperationName } from '../../support/link.ts';
-import { eventually } from '../../support/wait.ts';
-import { ANN, BOB, CAT, COMPANY, group, names, PERSON, people, person, STAFF, unit, units } from '../entries.ts';
-import { logOf, Site, sorted, start } from '../site.ts';
+import {
+  ANN,
+  BOB,
+  CAT,
+  COMPANY,
+  group,
+  names,
+  PERSON,
+  people,
+  person,
+  STAFF,
+  unit,
+  units,
+} from '../integrity/entries.ts';
+import { logOf, Site, sorted, start } from '../integrity/site.ts';
+import { change } from '../support/client.ts';
+import type { Link, OperationName } from '../support/link.ts';
+import { eventually } from '../support/wait.ts';
 
 const [ENG, DEV] = [unit('eng'), unit('dev')];
 const DAN = person('dan', ENG);
