@@ -95,11 +95,9 @@ export class Reread {
 
   /** Where the graph has the changed entries that have not been found. */
   async #formerPlacesOf(changes: readonly Change[]): Promise<string[]> {
-    const { model, dnTable, entries } = this.#topology;
-    const ids = new Set(changes.flatMap(({ id }) => id ?? []));
-    for (const entry of this.found.values()) ids.delete(model.capabilities.uniqueId?.of(entry) ?? '');
+    const { dnTable, entries } = this.#topology;
     const dns: string[] = [];
-    for (const [index, id] of [...ids].entries()) {
+    for (const [index, id] of this.#idsNotFound(changes).entries()) {
       if (index % SCANS_PER_SLICE === SCANS_PER_SLICE - 1) await yieldToEventLoop();
       dns.push(...entries.withId(id).map((dnId) => dnTable.dnOf(dnId)));
     }
@@ -110,11 +108,10 @@ export class Reread {
   async #laterPlacesOf(changes: readonly Change[]): Promise<string[]> {
     const { capabilities, bases } = this.#topology.model;
     const { uniqueId } = capabilities;
-    if (!uniqueId) return [];
-    const ids = new Set(changes.flatMap(({ id, existed }) => (existed && id) || []));
-    for (const entry of this.found.values()) ids.delete(uniqueId.of(entry) ?? '');
-    if (ids.size === 0 || this.#replaced.size === 0) return [];
-    const filter = or([...ids].map((id) => equality(uniqueId.attribute, uniqueId.assertion(id))));
+    if (!uniqueId || this.#replaced.size === 0) return [];
+    const ids = this.#idsNotFound(changes.filter(({ existed }) => existed));
+    if (ids.length === 0) return [];
+    const filter = or(ids.map((id) => equality(uniqueId.attribute, uniqueId.assertion(id))));
     const dns: string[] = [];
     for (const { dn: baseObject } of bases.watched) {
       await this.#reader.search(
@@ -123,6 +120,13 @@ export class Reread {
       );
     }
     return dns;
+  }
+
+  #idsNotFound(changes: readonly Change[]): string[] {
+    const { uniqueId } = this.#topology.model.capabilities;
+    const ids = new Set(changes.flatMap(({ id }) => id ?? []));
+    for (const entry of this.found.values()) ids.delete(uniqueId?.of(entry) ?? '');
+    return [...ids];
   }
 
   #placesOf({ dn }: Change): string[] {
