@@ -1,4 +1,5 @@
 import type { Alarm } from '../async/timers.ts';
+import { findCycles } from '../groups/analysis/cycles.ts';
 import type { GroupGraph } from '../groups/graph/graph.ts';
 import type { DirectoryReader } from '../groups/loading/directory-reader.ts';
 import { loadGraph } from '../groups/loading/load.ts';
@@ -92,6 +93,8 @@ export class FeedLoop {
       for (const change of await updater.withReader((reader) => rewrittenOutsideBases(graph, reader)))
         updater.noticed(change);
       if (!(await updater.settle())) return;
+      // The findings include the cycles, and would look for them in one step.
+      await findCycles(graph.topology);
       this.#context.findings.report(graph);
       this.#uncovered = { start, cost: performance.now() - start };
     }

@@ -1,4 +1,5 @@
 import { mapBounded } from '../../async/map-bounded.ts';
+import { TimeSlices } from '../../async/time-slices.ts';
 import { covers } from '../../groups/bases.ts';
 import { type DnId, NO_DN_ID } from '../../groups/graph/dn-table.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
@@ -14,6 +15,7 @@ import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
 
 /** The most DNs that one filter asks a group about. */
 const MAX_NAMED_MEMBERS = 50;
+const DNS_PER_CLOCK_READING = 1024;
 
 /**
  * Something in the graph that rests on references to an entry which is not at its DN. OpenLDAP's refint overlay and
@@ -145,12 +147,14 @@ export function selectedEntries(graph: GroupGraph, { search, attribute }: DnTerm
 }
 
 /** The referrers to those DNs without an entry in the graph that pass the test. */
-function referrersToAbsent(graph: GroupGraph, isMeant: (key: DnKey) => boolean): Referrer[] {
+async function referrersToAbsent(graph: GroupGraph, isMeant: (key: DnKey) => boolean): Promise<Referrer[]> {
   const { dnTable, entries, listed } = graph.topology;
   const isAbsent = (key: DnKey): boolean =>
     covers(graph.model.bases.namingContexts, key) && !graph.hasEntry(key) && isMeant(key);
   const groups = new Map<DnId, ListingGroup>();
+  const slices = new TimeSlices();
   for (let dnId: DnId = NO_DN_ID; dnId < dnTable.size; dnId++) {
+    if (dnId % DNS_PER_CLOCK_READING === 0 && slices.isUp) await slices.next();
     if (entries.has(dnId) || !listed.isHeld(dnId) || !isAbsent(dnTable.keyOf(dnId))) continue;
     for (const holder of listed.holdersOf(dnId)) {
       const group = groups.get(holder) ?? new ListingGroup(graph, holderAt(graph, holder));
@@ -175,21 +179,13 @@ async function changesOf(referrers: Referrer[], graph: GroupGraph, reader: Direc
 }
 
 /** What the directory has rewritten for entries that left while the graph was loading, and so were never in it. */
-export function rewrittenDuringLoad(graph: GroupGraph, reader: DirectoryReader): Promise<Change[]> {
-  return changesOf(
-    referrersToAbsent(graph, () => true),
-    graph,
-    reader,
-  );
+export async function rewrittenDuringLoad(graph: GroupGraph, reader: DirectoryReader): Promise<Change[]> {
+  return changesOf(await referrersToAbsent(graph, () => true), graph, reader);
 }
 
 /** What the directory has rewritten for entries outside the bases, which the graph does not see leave. */
 export async function rewrittenOutsideBases(graph: GroupGraph, reader: DirectoryReader): Promise<Change[]> {
   const { watched, namingContexts } = graph.model.bases;
   if (namingContexts.every(({ key }) => covers(watched, key))) return [];
-  return changesOf(
-    referrersToAbsent(graph, (key) => !covers(watched, key)),
-    graph,
-    reader,
-  );
+  return changesOf(await referrersToAbsent(graph, (key) => !covers(watched, key)), graph, reader);
 }

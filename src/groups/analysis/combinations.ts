@@ -4,7 +4,7 @@ import { outerOf } from '../graph/nesting.ts';
 import type { Topology } from '../graph/topology.ts';
 import type { Vertex } from '../graph/vertex.ts';
 import { type MemberUrl, plainSearchOf } from '../urls/member-url.ts';
-import { componentsOf } from './components.ts';
+import { searchComponents } from './components.ts';
 
 /** What a write would make a group depend on. */
 export interface Proposal {
@@ -33,7 +33,7 @@ export class Combinations {
       }
     }
     const testers = [...withCombinedUrls].map(({ dnId }) => dnId);
-    for (const component of componentsOf(testers, (group) => this.#dependentsOf(group)).reverse()) {
+    for (const component of searchComponents(testers, (group) => this.#dependentsOf(group)).components.reverse()) {
       const groups = component.flatMap((dnId) => vertices.get(dnId) ?? []);
       const keys = new Set(groups.map(({ key }) => key));
       for (const vertex of groups) {

@@ -7,44 +7,60 @@ interface Visit<Node> {
   isOpen: boolean;
 }
 
-/** The strongly connected components, each after all that it leads to. By Tarjan's method, with no recursion. */
-export function componentsOf<Node>(nodes: Iterable<Node>, successorsOf: (node: Node) => readonly Node[]): Node[][] {
-  const visits = new Map<Node, Visit<Node>>();
-  const path: Visit<Node>[] = [];
-  const open: Visit<Node>[] = [];
-  const components: Node[][] = [];
-  const enter = (node: Node): void => {
-    const order = visits.size;
-    const visit = { node, order, successors: successorsOf(node), next: 0, lowest: order, isOpen: true };
-    visits.set(node, visit);
-    path.push(visit);
-    open.push(visit);
-  };
-  const leave = (visit: Visit<Node>): void => {
-    path.pop();
-    const parent = path.at(-1);
-    if (parent) parent.lowest = Math.min(parent.lowest, visit.lowest);
-    if (visit.lowest < visit.order) return;
-    const component = open.splice(open.lastIndexOf(visit));
-    for (const each of component) each.isOpen = false;
-    components.push(component.map(({ node }) => node));
-  };
-  for (const root of nodes) {
-    if (!visits.has(root)) enter(root);
-    for (let visit = path.at(-1); visit; visit = path.at(-1)) {
+/** Finds strongly connected components by Tarjan's method, with no recursion. It may pause between roots. */
+export class ComponentSearch<Node> {
+  /** Each comes after all that it leads to. */
+  readonly components: Node[][] = [];
+  /** The components whose nodes lead back to themselves. */
+  readonly cycles: Node[][] = [];
+  readonly #successorsOf: (node: Node) => readonly Node[];
+  readonly #visits = new Map<Node, Visit<Node>>();
+  readonly #path: Visit<Node>[] = [];
+  readonly #open: Visit<Node>[] = [];
+
+  constructor(successorsOf: (node: Node) => readonly Node[]) {
+    this.#successorsOf = successorsOf;
+  }
+
+  /** Adds the components that this node leads to, its own included. */
+  from(root: Node): void {
+    if (!this.#visits.has(root)) this.#enter(root);
+    for (let visit = this.#path.at(-1); visit; visit = this.#path.at(-1)) {
       const successor = visit.successors[visit.next++];
-      const known = successor === undefined ? undefined : visits.get(successor);
-      if (successor === undefined) leave(visit);
-      else if (!known) enter(successor);
+      const known = successor === undefined ? undefined : this.#visits.get(successor);
+      if (successor === undefined) this.#leave(visit);
+      else if (!known) this.#enter(successor);
       else if (known.isOpen) visit.lowest = Math.min(visit.lowest, known.order);
     }
   }
-  return components;
+
+  #enter(node: Node): void {
+    const order = this.#visits.size;
+    const visit = { node, order, successors: this.#successorsOf(node), next: 0, lowest: order, isOpen: true };
+    this.#visits.set(node, visit);
+    this.#path.push(visit);
+    this.#open.push(visit);
+  }
+
+  #leave(visit: Visit<Node>): void {
+    this.#path.pop();
+    const parent = this.#path.at(-1);
+    if (parent) parent.lowest = Math.min(parent.lowest, visit.lowest);
+    if (visit.lowest < visit.order) return;
+    const visits = this.#open.splice(this.#open.lastIndexOf(visit));
+    for (const each of visits) each.isOpen = false;
+    const component = visits.map(({ node }) => node);
+    this.components.push(component);
+    if (component.length > 1 || visit.successors.includes(visit.node)) this.cycles.push(component);
+  }
 }
 
-/** The components whose nodes lead back to themselves. */
-export function cyclesIn<Node>(nodes: Iterable<Node>, successorsOf: (node: Node) => readonly Node[]): Node[][] {
-  return componentsOf(nodes, successorsOf).filter(
-    (component) => component.length > 1 || component.some((node) => successorsOf(node).includes(node)),
-  );
+/** The search, run to its end from all these nodes. */
+export function searchComponents<Node>(
+  roots: Iterable<Node>,
+  successorsOf: (node: Node) => readonly Node[],
+): ComponentSearch<Node> {
+  const search = new ComponentSearch(successorsOf);
+  for (const root of roots) search.from(root);
+  return search;
 }

@@ -273,9 +273,8 @@ export class GroupGraph implements GroupLookup {
   }
 
   stats(): GraphStats {
-    const { vertices, listed, selected, uids } = this.topology;
-    const groups = Object.fromEntries(this.model.kinds.map(({ kindName }) => [kindName, 0]));
-    for (const { kindName } of vertices.values()) groups[kindName] = (groups[kindName] ?? 0) + 1;
+    const { groupCounts, listed, selected, uids } = this.topology;
+    const groups = Object.fromEntries([...this.model.kinds.map(({ kindName }) => [kindName, 0]), ...groupCounts]);
     const isInvalid = (vertex: Vertex): boolean =>
       this.faultsOf(vertex).some(({ kind }) => kind === 'bad-url' || kind === 'bad-target');
     return {

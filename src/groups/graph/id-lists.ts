@@ -45,6 +45,11 @@ export class IdLists {
     return into;
   }
 
+  /** `index` must be below the list's length. */
+  itemAt(list: number, index: number): number {
+    return this.#blocks[(this.#blockOf[list] as number) + HEADER + index] as number;
+  }
+
   /** Makes room for so many further items at once. */
   reserve(list: number, count: number): void {
     const old = this.#blockOf[list] ?? 0;

@@ -95,6 +95,14 @@ export class Relation {
     return this.#members.itemsOf(holder, into);
   }
 
+  /** As `membersOf`, without a copy. If the holder's members change meanwhile, some may be left out or come twice. */
+  *eachMemberOf(holder: number): Iterable<number> {
+    for (let index = 0; index < this.#members.lengthOf(holder); index++) {
+      const member = this.#members.itemAt(holder, index);
+      if (!this.#removed.get(holder)?.has(member)) yield member;
+    }
+  }
+
   add(member: number, holder: number): void {
     if (this.has(member, holder)) return;
     this.#link(member, holder);

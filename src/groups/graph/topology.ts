@@ -6,7 +6,7 @@ import { type DnId, DnTable, NO_DN_ID } from './dn-table.ts';
 import { Entries } from './entries.ts';
 import { Relation } from './relation.ts';
 import { ValueLinks } from './value-links.ts';
-import type { Draft, Vertex } from './vertex.ts';
+import type { Draft, MemberDifference, Vertex } from './vertex.ts';
 
 /** What the graph keeps of an entry: none of its values, only what follows from them. */
 export interface EntryFacts {
@@ -31,6 +31,8 @@ export class Topology {
   readonly dnTable = new DnTable();
   readonly entries = new Entries();
   readonly vertices = new Map<DnId, Vertex>();
+  /** The number of vertices by kind, which every scrape of the metrics asks for. */
+  readonly groupCounts = new Map<string, number>();
   /** Groups outside `groups.base-dn`. They are no vertices, but those that are followed hold members in `listed`. */
   readonly outside = new Map<DnId, OutsideState>();
   /** Listed DNs outside the watched bases. Some may be listed no longer. */
@@ -130,10 +132,12 @@ export class Topology {
     this.#setValues(dnId, [], []);
   }
 
-  putGroup({ vertex, members, memberUids, primaryNames, unwatched }: Draft): void {
+  /** `difference` spares comparing all the members. It must lead to them from those that the group has now. */
+  putGroup({ vertex, members, memberUids, primaryNames, unwatched }: Draft, difference?: MemberDifference): void {
     const { dnId } = vertex;
     const old = this.#unlink(dnId);
     this.vertices.set(dnId, vertex);
+    this.groupCounts.set(vertex.kindName, (this.groupCounts.get(vertex.kindName) ?? 0) + 1);
     for (const search of searchesOf(vertex.urls)) this.selections.acquire(search);
     const plain = vertex.urls.flatMap((url) => plainSearchOf(url) ?? []);
     if (plain.length < vertex.urls.length) this.withCombinedUrls.add(vertex);
@@ -143,7 +147,8 @@ export class Topology {
     if (vertex.sid) this.bySid.set(vertex.sid, vertex);
     for (const member of unwatched) this.unwatched.add(member);
     const sources = plain.flatMap((search) => this.selections.find(search)?.id ?? []);
-    this.#setMembers(dnId, members);
+    if (old && difference) this.editMembers(dnId, difference.added, difference.removed);
+    else this.#setMembers(dnId, members);
     this.#setComputed(dnId, memberUids, primaryNames, sources, vertex.target?.dnId ?? NO_DN_ID);
     if (!old || Boolean(old.target) !== Boolean(vertex.target)) this.#groupChanged(dnId);
   }
@@ -163,7 +168,7 @@ export class Topology {
     if (attributes.length > 0) this.hiddenAttributes.set(group, attributes);
     else this.hiddenAttributes.delete(group);
     this.fallible.add(vertex);
-    this.groupVersion++;
+    this.#countChange();
   }
 
   /** Without a state, the entry is no outside group. */
@@ -181,7 +186,7 @@ export class Topology {
     this.#setMembers(dnId, members);
     const isOther = this.primary.setListed(dnId, primaryNames) || old !== state;
     if (isOther) this.#groupChanged(dnId);
-    if (isOther || this.listed.changes !== before) this.groupVersion++;
+    if (isOther || this.listed.changes !== before) this.#countChange();
   }
 
   /** Changes the DNs that a group stores, at a cost that does not grow with the group. */
@@ -196,7 +201,7 @@ export class Topology {
       this.listed.add(member, group);
       if (this.#isGroup(member)) this.nested.add(member, group);
     }
-    this.groupVersion++;
+    this.#countChange();
   }
 
   /** An entry that the graph has yet to hear of is left to its own event. Returns whether anything changed. */
@@ -208,7 +213,7 @@ export class Topology {
     this.selected.setMembers(selection.id, known);
     if (selection.refusal === refusal) return this.selected.changes !== before;
     selection.refusal = refusal;
-    this.groupVersion++;
+    this.#countChange();
     return true;
   }
 
@@ -221,13 +226,19 @@ export class Topology {
     return this.model.options.nestSelectedGroups === true;
   }
 
+  /** Any change to a group or to its completeness can change what a combined URL selects. */
+  #countChange(): void {
+    this.groupVersion++;
+    this.changeTimes.touchAny();
+  }
+
   #isGroup(dnId: DnId): boolean {
     return this.vertices.has(dnId) || this.outside.has(dnId);
   }
 
   /** An entry has come, gone or is spelled otherwise, which shows in each group that holds it. */
   #entryChanged(dnId: DnId): void {
-    if (this.groupBases.includes(dnId) || this.memberBases.includes(dnId)) this.groupVersion++;
+    if (this.groupBases.includes(dnId) || this.memberBases.includes(dnId)) this.#countChange();
     this.#touchHoldersOf(dnId);
   }
 
@@ -257,7 +268,7 @@ export class Topology {
 
   #copySelections(dnId: DnId): void {
     this.selectedGroups.setHolders(dnId, this.#isGroup(dnId) ? this.selected.holdersOf(dnId) : []);
-    this.groupVersion++;
+    this.#countChange();
   }
 
   #setMembers(group: DnId, members: readonly DnId[]): void {
@@ -275,12 +286,13 @@ export class Topology {
     if (this.primary.setListed(group, names) || hasOtherUids) this.changeTimes.touchGroup(group);
     this.sourced.setMembers(group, sources);
     this.mirrored.setMembers(group, target === NO_DN_ID ? [] : [target]);
-    this.groupVersion++;
+    this.#countChange();
   }
 
   #unlink(dnId: DnId): Vertex | undefined {
     const old = this.vertices.get(dnId);
     if (!old) return undefined;
+    this.groupCounts.set(old.kindName, (this.groupCounts.get(old.kindName) ?? 1) - 1);
     for (const search of searchesOf(old.urls)) this.selections.release(search);
     if (this.withCombinedUrls.has(old)) this.changeTimes.touchGroup(dnId);
     for (const set of [this.computed, this.withCombinedUrls, this.withMaskedValues, this.fallible]) set.delete(old);

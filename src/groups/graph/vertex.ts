@@ -49,6 +49,12 @@ export interface Draft {
   readonly unwatched: readonly DnId[];
 }
 
+/** What turns the members that the graph has for a group into others. */
+export interface MemberDifference {
+  readonly added: readonly DnId[];
+  readonly removed: readonly DnId[];
+}
+
 /** Whether the proxy, and not the directory alone, says who is in this attribute of the group. */
 export function computes({ group }: Vertex, attribute: MemberAttribute, isNested: boolean): boolean {
   if (group.computedAttributes.includes(attribute)) return true;

@@ -1,10 +1,10 @@
-import { forEachYielding } from '../../async/yielding.ts';
 import type { DnKey } from '../../ldap/dn.ts';
 import type { Entry } from '../../ldap/entry.ts';
 import type { DnId } from '../graph/dn-table.ts';
 import type { EntryFacts, Topology } from '../graph/topology.ts';
 import type { Draft, Vertex } from '../graph/vertex.ts';
 import { draftOf } from './draft.ts';
+import { memberDifference } from './member-difference.ts';
 import { numberMembers } from './member-ids.ts';
 import { factsOf } from './reading.ts';
 
@@ -69,26 +69,9 @@ function traitsOf({ kindName, group, urls, faults, target, sid, definers, masked
   ];
 }
 
-async function membersDiffer({ listed, dnTable }: Topology, group: DnId, members: readonly DnId[]): Promise<boolean> {
-  let lacksOne = false;
-  await forEachYielding(members, (member) => {
-    lacksOne ||= !listed.has(member, group);
-  });
-  return lacksOne || listed.countOf(group) !== countDistinct(members, dnTable.size);
-}
-
-/** With a bit for each DN only if the group is large, so that neither many small groups nor a huge one cost much. */
-function countDistinct(members: readonly DnId[], dnCount: number): number {
-  if (members.length < dnCount / 256) return new Set(members).size;
-  const bits = new Uint8Array((dnCount >> 3) + 1);
-  let count = 0;
-  for (let at = 0; at < members.length; at++) {
-    const dnId = members[at] as DnId;
-    const byte = bits[dnId >> 3] as number;
-    if (!(byte & (1 << (dnId & 7)))) count++;
-    bits[dnId >> 3] = byte | (1 << (dnId & 7));
-  }
-  return count;
+async function membersDiffer(topology: Topology, group: DnId, members: readonly DnId[]): Promise<boolean> {
+  const { added, removed } = await memberDifference(topology, group, members);
+  return added.length + removed.length > 0;
 }
 
 function setsDiffer<T>(first: readonly T[], second: readonly T[]): boolean {

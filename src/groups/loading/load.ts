@@ -5,7 +5,7 @@ import type { Entry } from '../../ldap/entry.ts';
 import { ANY_ENTRY } from '../../ldap/filter/filter.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
-import { cyclesOf } from '../analysis/cycles.ts';
+import { findCycles } from '../analysis/cycles.ts';
 import { Bases } from '../bases.ts';
 import { GroupGraph } from '../graph/graph.ts';
 import { Topology } from '../graph/topology.ts';
@@ -52,9 +52,7 @@ async function load(topology: Topology, reader: DirectoryReader): Promise<GroupG
   await outside.read();
   outside.apply();
   await requireNoneMoved(topology, reader);
-  // The result is kept. Finding it now shortens the pause in which the new graph's findings are first logged.
-  cyclesOf(topology);
-  await yieldToEventLoop();
+  await findCycles(topology);
   return new GroupGraph(topology);
 }
 

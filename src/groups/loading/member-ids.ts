@@ -7,6 +7,7 @@ import { dnAt, StoredDns } from '../kinds/definition.ts';
 import type { GroupModel } from '../model.ts';
 
 const VALUES_PER_SLICE = 2048;
+const COUNTED_PER_SLICE = 16 * VALUES_PER_SLICE;
 /** A value that ends in `#'0101'B` is a DN and a unique identifier. */
 const LAST_BYTE_OF_UID = 0x42;
 
@@ -17,7 +18,7 @@ export async function numberMembers(
   dnTable: DnTable,
 ): Promise<Pick<Draft, 'members' | 'unwatched'>> {
   // An array that grew to the size of a huge group would leave twice as much behind as garbage.
-  const members = new Array<DnId>(dns instanceof StoredDns ? countOf(dns) : 0);
+  const members = new Array<DnId>(dns instanceof StoredDns ? await countOf(dns) : 0);
   let length = 0;
   const unwatched: DnId[] = [];
   const placeholder = model.placeholder === undefined ? NO_DN_ID : dnTable.intern(model.placeholder);
@@ -50,9 +51,12 @@ export async function numberMembers(
   return { members, unwatched };
 }
 
-function countOf({ lists }: StoredDns): number {
+async function countOf({ lists }: StoredDns): Promise<number> {
   let count = 0;
-  for (const { values } of lists) for (const value = cursorOf(values); value.next(); ) count++;
+  for (const { values } of lists) {
+    for (const value = cursorOf(values); value.next(); )
+      if (++count % COUNTED_PER_SLICE === 0) await yieldToEventLoop();
+  }
   return count;
 }
 

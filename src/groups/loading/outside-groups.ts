@@ -1,4 +1,5 @@
 import { mapBounded } from '../../async/map-bounded.ts';
+import { forEachYielding } from '../../async/yielding.ts';
 import type { Entry } from '../../ldap/entry.ts';
 import { LdapError } from '../../ldap/result.ts';
 import { NO_ATTRIBUTES } from '../../ldap/wire/requests.ts';
@@ -75,7 +76,8 @@ export class OutsideGroups {
       if (!model.followsOutsideGroups || outside.size + this.#changes.size === 0) continue;
       const isUnread = (dnId: DnId): boolean =>
         (this.#changes.has(dnId) ? this.#changes.get(dnId)?.state : outside.get(dnId)) === 'unread' && !asked.has(dnId);
-      const unread = new Set(lists.flatMap((members) => members.filter(isUnread)));
+      const unread = new Set<DnId>();
+      for (const members of lists) await forEachYielding(members, (dnId) => isUnread(dnId) && unread.add(dnId));
       for (const dnId of unread) asked.add(dnId);
       await mapBounded([...unread], (dnId) => this.#follow(dnId));
     }

@@ -6,7 +6,7 @@ import { covers } from '../bases.ts';
 import type { DnId } from '../graph/dn-table.ts';
 import type { GroupGraph } from '../graph/graph.ts';
 import type { EntryFacts, Topology } from '../graph/topology.ts';
-import { computes, type Draft } from '../graph/vertex.ts';
+import { computes, type Draft, type MemberDifference } from '../graph/vertex.ts';
 import { type Search, searchesOf } from '../urls/member-url.ts';
 import { attributesTestedBy, type TestedAttribute } from '../urls/tested-attributes.ts';
 import { Attributes } from '../vocabulary.ts';
@@ -14,12 +14,17 @@ import { applyResult, changesSilently, type DelegatedResult, runSearch, testDele
 import type { DirectoryReader } from './directory-reader.ts';
 import { draftOf } from './draft.ts';
 import { hiddenMemberAttributes } from './hidden-members.ts';
+import { memberDifference } from './member-difference.ts';
 import { OutsideGroups } from './outside-groups.ts';
 import { entryAttributes, factsOf } from './reading.ts';
 import { hiddenAmongNew, hiddenInEntries } from './search-rights.ts';
 
 /** Each costs the directory a search that may have no index; past this many, one load is cheaper. */
 const MAX_NEW_SELECTIONS = 20;
+/** Comparing this many members in one step would hold up clients for about a millisecond. */
+const LARGE_GROUP = 10_000;
+/** Members are edited one by one only if no more than this share of them changes. */
+const MAX_EDITED_SHARE = 0.1;
 
 export interface GraphUpdate {
   readonly drafts: ReadonlyMap<DnId, Draft>;
@@ -122,13 +127,16 @@ export async function prepareUpdate(
     outside.read(),
   ]);
   results.push(...(await runAll(topology, reader, [...toRun, ...hiddenInFound.flatMap(({ searches }) => searches)])));
+  const comparedAt = topology.listed.changes;
+  const differences = await smallChangesToLargeGroups(topology, drafts);
 
   const apply = (): void => {
+    if (topology.listed.changes !== comparedAt) differences.clear();
     for (const dnId of removed) topology.dropEntry(dnId);
     for (const each of facts) {
       topology.putEntry(each);
       const draft = drafts.get(each.dnId);
-      if (draft) topology.putGroup(draft);
+      if (draft) topology.putGroup(draft, differences.get(each.dnId));
       else topology.dropGroup(each.dnId);
     }
     for (const [group, attributes] of hiddenInGroups) topology.setHiddenAttributes(group, attributes);
@@ -170,6 +178,19 @@ async function recheckHiddenAttributes(topology: Topology, reader: DirectoryRead
   const vertices = [...topology.hiddenAttributes.keys()].flatMap((group) => topology.vertices.get(group) ?? []);
   const hidden = await hiddenMemberAttributes(topology, reader, vertices);
   for (const { dnId } of vertices) topology.setHiddenAttributes(dnId, hidden.get(dnId) ?? []);
+}
+
+async function smallChangesToLargeGroups(
+  topology: Topology,
+  drafts: ReadonlyMap<DnId, Draft>,
+): Promise<Map<DnId, MemberDifference>> {
+  const differences = new Map<DnId, MemberDifference>();
+  for (const [group, { members }] of drafts) {
+    if (Math.min(members.length, topology.listed.countOf(group)) < LARGE_GROUP) continue;
+    const { added, removed } = await memberDifference(topology, group, members);
+    if (added.length + removed.length <= MAX_EDITED_SHARE * members.length) differences.set(group, { added, removed });
+  }
+  return differences;
 }
 
 function mayHaveLost({ entries, selected }: Topology, { dnId, selections }: EntryFacts): boolean {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
+import { cyclesOf } from '../../../src/groups/analysis/cycles.ts';
 import { differsFromGraph } from '../../../src/groups/loading/differences.ts';
 import { group, numbered, person } from '../../support/company.ts';
 import { GROUPS, PEOPLE, SUFFIX } from '../../support/directory.ts';
@@ -108,7 +109,8 @@ function modelOf(world: Map<string, object>, { nestSelectedGroups, primaryGroups
     ...urlsOf(dn).flatMap((url) => (isSkipped(dn, url) ? [] : matching(url).filter((each) => selects(url, each)))),
   ];
   const membersOf = (dn: string, depth: string): string[] => [...new Set(reach(dn, depth).flatMap(own))].sort();
-  return { membersOf, isIncomplete };
+  const isOnCycle = (dn: string) => inner(dn).some((each) => reach(each, 'nested').includes(dn));
+  return { membersOf, isIncomplete, isOnCycle };
 }
 
 afterEach(() => vi.useRealTimers());
@@ -123,7 +125,9 @@ test('after a load and after each change, every way of asking agrees with a naiv
     async (options, first, writes) => {
       const directory = new MemoryDirectory();
       const world = new Map();
-      const put = (dn: string, content) => {
+      const put = (dn: string, given) => {
+        // The model nests only what plain URLs select. The test below has the group that a combined one would.
+        const content = options.nestSelectedGroups && dn === OUTSIDE[0] ? undefined : given;
         world.set(dn, content);
         directory.put(dn, stored(content));
       };
@@ -168,6 +172,8 @@ test('after a load and after each change, every way of asking agrees with a naiv
           const explained = present.filter((dn) => reached.has(idOf(dn)));
           expect(explained).toEqual(present.filter((dn) => model.membersOf(dn, 'nested').includes(each)));
         }
+        const onCycles = cyclesOf(graph.topology).flatMap((cycle) => cycle.map((each) => graph.dnTable.dnOf(each)));
+        expect(onCycles.sort()).toEqual(present.filter(model.isOnCycle));
         const reported = new Set(graph.findings().map(({ dn }) => dn));
         expect(present.filter((dn) => model.isIncomplete(dn, 'nested') && !reported.has(dn))).toEqual([]);
         for (const { key } of graph.entries()) {
@@ -185,4 +191,39 @@ test('after a load and after each change, every way of asking agrees with a naiv
     },
   );
   await fc.assert(property, { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 80) });
+});
+
+test('a member of an outside group that a combined URL selects is not answered with no', async () => {
+  const directory = new MemoryDirectory();
+  const [selecting, banned] = INSIDE;
+  const member = `uid=far,${SUFFIX}`;
+  directory.put(member, stored({ uid: 'far', gid: 0 }));
+  directory.put(OUTSIDE[0], stored({ members: [member] }));
+  directory.put(banned, stored({ members: [] }));
+  directory.put(selecting, stored({ members: [], urls: [{ base: PEOPLE, tested: banned, isNegated: true }] }));
+  const graph = await directory.load({ nestSelectedGroups: true });
+  expect(graph.membership(graph.vertexAt(keyOf(selecting))!, graph.dnTable.find(keyOf(member)))).toBe('unknown');
+});
+
+test.each([
+  ['its target gains a URL that only tests other groups', 0, { base: PEOPLE, tested: INSIDE[2], isNegated: true }],
+  ['a group that its target negates becomes incomplete', 2, { isBad: true }],
+])('a mirror counts as changed when %s', async (_, changed, url) => {
+  vi.useFakeTimers({ toFake: ['Date'] });
+  const directory = new MemoryDirectory();
+  const [target, mirror, tested, other] = INSIDE;
+  const negating = stored({ members: [], urls: [{ base: PEOPLE, tested, isNegated: true }] });
+  directory.put(FOLK[0], stored({ uid: 'u0', gid: 0 }));
+  directory.put(tested, stored({ members: [] }));
+  directory.put(target, INSIDE[changed] === target ? stored({ members: [] }) : negating);
+  directory.put(other, negating);
+  directory.put(mirror, stored({ target }));
+  const graph = await directory.load();
+  const vertex = graph.vertexAt(keyOf(mirror))!;
+  const before = graph.membersOf(vertex, 'direct');
+  vi.setSystemTime(Date.now() + 1000);
+  directory.put(INSIDE[changed], stored({ members: [], urls: [url] }));
+  await directory.update(graph, INSIDE[changed]);
+  expect(graph.membersOf(vertex, 'direct')).not.toEqual(before);
+  expect(graph.membersChangedAt(vertex, 'direct')).toBe(Date.now());
 });

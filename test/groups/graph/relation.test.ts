@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { cyclesIn } from '../../../src/groups/analysis/components.ts';
+import { searchComponents } from '../../../src/groups/analysis/components.ts';
 import { Relation } from '../../../src/groups/graph/relation.ts';
 
 const ALL = [0, 1, 2, 3, 4, 5000];
@@ -59,7 +59,7 @@ test('the nodes on cycles are those that can reach themselves', () => {
       for (const each of reached) for (const to of next(each)) reached.add(to);
       return reached.has(node);
     };
-    expect(cyclesIn(ALL.map(String), next).flat().sort()).toEqual(ALL.map(String).filter(reachesItself));
+    expect(searchComponents(ALL.map(String), next).cycles.flat().sort()).toEqual(ALL.map(String).filter(reachesItself));
   });
   fc.assert(property, { seed: 2, numRuns: 300 });
 });
