@@ -12,11 +12,13 @@ const DEFAULT_GROWTH_FACTOR = 2;
 export function keepHeapSmall(): void {
   setUnlessGiven('heap-growing-percent', HEAP_GROWING_PERCENT);
   setUnlessGiven('semi-space-growth-factor', 1);
+  // V8 can take the objects of searches under way for long-lived. They then fill the old generation twice a second.
+  setUnlessGiven('allocation-site-pretenuring', false);
   // The young generation grows as far as the traffic needs. A load or a verification would take it to its limit.
   onBulkReads((isUnderWay) => setUnlessGiven('semi-space-growth-factor', isUnderWay ? 1 : DEFAULT_GROWTH_FACTOR));
 }
 
-function setUnlessGiven(flag: string, value: number): void {
+function setUnlessGiven(flag: string, value: number | false): void {
   const isGiven = process.execArgv.some((argument) => argument.replaceAll('_', '-').startsWith(`--${flag}`));
-  if (!isGiven) setFlagsFromString(`--${flag}=${value}`);
+  if (!isGiven) setFlagsFromString(value === false ? `--no-${flag}` : `--${flag}=${value}`);
 }
