@@ -33,9 +33,11 @@ export interface EntryQuery<T extends Named> {
 type Naming = (names: readonly EntryName[]) => Buffer;
 
 /** As many as a connection to the directory carries at once. Further ones would only wait in memory. */
-export const PIPELINED_SEARCHES = 80;
+const PIPELINED_SEARCHES = 80;
 /** So few are read one by one, since a read also tells why an entry does not come. */
 const FEW = 4;
+/** In bytes. OpenLDAP drops an anonymous connection that sends a request of over 256 KiB. */
+const MAX_NAMING_SIZE = 64 * 1024;
 
 /** Whether a search ended early because of a limit on its size or effort. */
 export function isCutShort(code: number): boolean {
@@ -161,7 +163,7 @@ export class Finder {
     await this.read(unexplained, query);
   }
 
-  /** Asks again for the others for as long as a size limit cuts the answer short. */
+  /** If a size limit cuts the answer short, it asks again for the others, in parts as large as that answer. */
   async #searchNamed<T extends Named>(
     naming: Naming,
     batch: readonly T[],
@@ -170,8 +172,10 @@ export class Finder {
   ): Promise<{ missing: readonly T[]; isComplete: boolean }> {
     const missing = new EntryMap<T>();
     for (const item of batch) missing.set(item.name, item);
-    for (let asked: readonly T[] = batch; ; ) {
+    let isComplete = true;
+    const ask = async (asked: readonly T[]): Promise<void> => {
       const named = naming(asked.map(({ name }) => name));
+      if (named.length > MAX_NAMING_SIZE && asked.length > 1) return inBatches(asked, Math.ceil(asked.length / 2), ask);
       const sent = filter ? element(FilterTag.and, [named, encodeFilter(filter)]) : named;
       const isCut = await this.#search(fields, sent, (entry) => {
         const name = nameOfEntry(entry, this.#graph);
@@ -180,10 +184,13 @@ export class Finder {
         missing.delete(item.name);
         onFound(entry, item);
       });
-      const left = missing.values();
-      if (!isCut || left.length === asked.length || left.length === 0) return { missing: left, isComplete: !isCut };
-      asked = left;
-    }
+      if (!isCut) return;
+      const left = asked.filter(({ name }) => missing.get(name));
+      if (left.length === asked.length) isComplete = false;
+      else await inBatches(left, asked.length - left.length, ask);
+    };
+    await ask(batch);
+    return { missing: missing.values(), isComplete };
   }
 
   /** True if it was cut short. */

@@ -1,16 +1,6 @@
 import { type Filter, MAX_FILTER_DEPTH } from '../filter/filter.ts';
 import { LdapError, ResultCode } from '../result.ts';
-import {
-  type BerReader,
-  boolean,
-  copyBytes,
-  element,
-  headerSize,
-  malformed,
-  octetString,
-  Tag,
-  writeHeader,
-} from './ber.ts';
+import { type BerReader, boolean, element, malformed, octetString, Tag } from './ber.ts';
 
 export const FilterTag = {
   and: 0xa0,
@@ -110,22 +100,6 @@ export function encodeFilter(filter: Filter): Buffer {
     default:
       return element(tag, [octetString(filter.attribute), octetString(filter.value)]);
   }
-}
-
-/** Encodes `(|(attribute=value)...)`. Listing a group sends thousands of values, so it builds no items. */
-export function encodeAnyValue(attribute: string, values: readonly Buffer[]): Buffer {
-  const description = octetString(attribute);
-  const itemLength = (value: Buffer): number => description.length + headerSize(value.length) + value.length;
-  let length = 0;
-  for (const value of values) length += headerSize(itemLength(value)) + itemLength(value);
-  const target = Buffer.allocUnsafe(headerSize(length) + length);
-  let at = writeHeader(target, 0, FilterTag.or, length);
-  for (const value of values) {
-    at = writeHeader(target, at, FilterTag.equalityMatch, itemLength(value));
-    at = copyBytes(description, 0, description.length, target, at);
-    at = copyBytes(value, 0, value.length, target, writeHeader(target, at, Tag.octetString, value.length));
-  }
-  return target;
 }
 
 /** Tells where in the buffer an attribute description lies, so that most need never become strings. */

@@ -1,7 +1,7 @@
 import { UNKNOWN } from '../../access/access.ts';
 import { type EntryName, EntrySet, NumberedName } from '../../access/entry-name.ts';
-import { type Finder, PIPELINED_SEARCHES } from '../../access/finder.ts';
-import { NAMES_PER_SEARCH, SORTED_NAMES_PER_SEARCH } from '../../access/name-filter.ts';
+import type { Finder } from '../../access/finder.ts';
+import { NAMES_PER_SEARCH } from '../../access/name-filter.ts';
 import { yieldToEventLoop } from '../../async/yielding.ts';
 import type { DnId, DnTable } from '../../groups/graph/dn-table.ts';
 import { LdapError, ResultCode } from '../../ldap/result.ts';
@@ -42,7 +42,7 @@ interface Item {
  * What is asked for at one time. It should fit in the sockets' buffers, since each request that a slow client holds up
  * keeps one of the directory's threads waiting. The first requests are few, because an entry may hold a photograph.
  */
-const WINDOW = { first: 100, most: SORTED_NAMES_PER_SEARCH * PIPELINED_SEARCHES, bytes: 1024 * 1024 } as const;
+const WINDOW = { first: 100, most: 8000, bytes: 1024 * 1024 } as const;
 /** Candidates that are decided without letting other clients in between. */
 const SLICE = 400;
 /** An entry is followed through this many renames within one search. */
