@@ -13,6 +13,7 @@ import { OTHER_BUILD, type Run, TABLES } from './report/row.ts';
 import { tableOf, verdictOf } from './report/table.ts';
 import { CATALOGUE, type Listed } from './scenarios/catalogue.ts';
 import { type SiteOptions, siteOf } from './site.ts';
+import { watchSteal } from './steal.ts';
 
 const NAMES = [...new Set([...TABLES, ...CATALOGUE.map(({ name }) => name)])];
 const PROFILE = `proxy-${process.pid}.cpuprofile`;
@@ -91,6 +92,7 @@ export async function main() {
 
   const machine = `${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.version}`;
   const run: Run = { machine, rows: [] };
+  const stolen = watchSteal();
   try {
     for (const size of new Set(chosen.map(sizeOf))) {
       const [scenarios, company] = [chosen.filter((each) => sizeOf(each) === size), new Company(size)];
@@ -102,7 +104,9 @@ export async function main() {
     process.exitCode = 1;
   }
 
-  console.log(`\n${machine}; ${format(process.uptime())} s\n\n${tableOf(run.rows)}\n`);
+  run.stolenPercent = Math.round(100 * stolen().share);
+  const conditions = `${format(process.uptime())} s; the host took ${run.stolenPercent}% of the processor`;
+  console.log(`\n${machine}; ${conditions}\n\n${tableOf(run.rows)}\n`);
   console.log(`Required targets missed: ${run.rows.filter((row) => verdictOf(row) === 'MISSED').length}`);
   if (save) writeFileSync(save, `${JSON.stringify(run, undefined, 2)}\n`);
   const file = join(CACHE, PROFILE);

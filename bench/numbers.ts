@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from 'commander';
+import { undisturbed } from './steal.ts';
 
 export function median(values: number[]) {
   const sorted = values.toSorted((a, b) => a - b);
@@ -15,7 +16,7 @@ export async function interleave<T>(rounds: number, contenders: (() => Promise<T
   for (let round = 0; round < rounds; round++) {
     for (let step = 0; step < contenders.length; step++) {
       const index = (round + step) % contenders.length;
-      figures[index].push(await contenders[index]());
+      figures[index].push(await undisturbed(contenders[index]));
     }
   }
   return figures;

@@ -74,14 +74,14 @@ function tableOf(all: Series[], isPublished: boolean) {
   return markdownOf(header, body, !isPublished);
 }
 
-function publish(all: Series[], tables: Table[], caption: string) {
+function publish(all: Series[], tables: Table[], caption: string, stealNote: string) {
   let page = readFileSync(PAGE, 'utf8');
   const fill = (name: string, text: string) => {
     const between = new RegExp(`(<!-- ${name} -->\\n)[^]*?(<!-- end -->)`);
     if (!between.test(page)) throw new Error(`docs/performance.md has no place marked <!-- ${name} -->`);
     page = page.replace(between, (_, start, end) => `${start}\n${text}\n\n${end}`);
   };
-  fill('machine', caption);
+  fill('machine', caption + stealNote);
   for (const table of tables.filter((each) => each !== 'extras')) fill(table, tableOf(inTable(all, table), true));
   writeFileSync(PAGE, page);
   const bars = inTable(all, 'throughput').map((series) => {
@@ -101,11 +101,13 @@ export function report(runs: Run[], toDocs: boolean) {
   const tables = TABLES.filter((table) => inTable(all, table).length > 0);
   const fewest = Math.min(...all.map((series) => series.length));
   const caption = `Measured in ${fewest} separate runs on ${runs[0].machine}.`;
+  const stolen = Math.max(...runs.map(({ stolenPercent = 0 }) => stolenPercent));
+  const stealNote = stolen > 0 ? ` The machine's host took up to ${stolen}% of the processor in a run.` : '';
   if (toDocs) {
     const scarce = all.find((series) => series.length < FEWEST_PUBLISHED_RUNS);
     if (scarce)
       throw new Error(`"${scarce[0].label}" has fewer than ${FEWEST_PUBLISHED_RUNS} runs, too few to publish`);
-    publish(all, tables, caption);
+    publish(all, tables, caption, stealNote);
   }
-  return [caption, ...tables.map((table) => tableOf(inTable(all, table), false))].join('\n\n');
+  return [caption + stealNote, ...tables.map((table) => tableOf(inTable(all, table), false))].join('\n\n');
 }

@@ -22,6 +22,8 @@ export type Table = (typeof TABLES)[number];
 /** What `--save` writes and `--report` reads. */
 export interface Run {
   machine: string;
+  /** Of the processor's time, by the host of a virtual machine. */
+  stolenPercent?: number;
   rows: (Row & { table: Table; people: number })[];
 }
 
