@@ -95,9 +95,13 @@ export class Relation {
     return this.#members.itemsOf(holder, into);
   }
 
-  /** As `membersOf`, without a copy. If the holder's members change meanwhile, some may be left out or come twice. */
+  /**
+   * The members without a copy, last first. Even a read may shorten the list between two steps. That only moves members
+   * towards its start, so one may come twice, but none is left out.
+   */
   *eachMemberOf(holder: number): Iterable<number> {
-    for (let index = 0; index < this.#members.lengthOf(holder); index++) {
+    const below = (index: number): number => Math.min(index, this.#members.lengthOf(holder)) - 1;
+    for (let index = below(Number.POSITIVE_INFINITY); index >= 0; index = below(index)) {
       const member = this.#members.itemAt(holder, index);
       if (!this.#removed.get(holder)?.has(member)) yield member;
     }

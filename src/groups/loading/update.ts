@@ -21,7 +21,7 @@ import { hiddenAmongNew, hiddenInEntries } from './search-rights.ts';
 
 /** Each costs the directory a search that may have no index; past this many, one load is cheaper. */
 const MAX_NEW_SELECTIONS = 20;
-/** Comparing this many members in one step would hold up clients for about a millisecond. */
+/** A smaller group is compared in one step. */
 const LARGE_GROUP = 10_000;
 /** Members are edited one by one only if no more than this share of them changes. */
 const MAX_EDITED_SHARE = 0.1;

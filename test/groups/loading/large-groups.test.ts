@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { cyclesOf, findCycles } from '../../../src/groups/analysis/cycles.ts';
@@ -58,6 +59,23 @@ test.each([
   interfere(graph, graph.dnTable.find(keyOf(BIG)));
   update.apply();
   expect(membersOf(graph, BIG, 'direct').join()).toBe(CROWD.slice(1).sort().join());
+});
+
+test('a large group loses all its departed members, although a client lists it during the comparison', async () => {
+  const departed = CROWD.filter((_, index) => index % 20 === 0).slice(0, 400);
+  const stored = CROWD.slice(50).filter((dn) => !departed.includes(dn));
+  for (let pauses = 0; pauses < 14; pauses++) {
+    const { directory, graph } = await withBigGroup();
+    const idOf = (dn: string) => graph.dnTable.find(keyOf(dn));
+    // These stay in the group's list until it is next read, which then shifts the others.
+    graph.topology.editMembers(idOf(BIG), [], CROWD.slice(0, 50).map(idOf));
+    directory.put(BIG, listing(stored));
+    const updating = directory.update(graph, BIG);
+    for (let pause = 0; pause < pauses; pause++) await setImmediate();
+    graph.topology.listed.membersOf(idOf(BIG));
+    await updating;
+    expect(departed.filter((dn) => graph.membership(graph.vertexOf(idOf(BIG)), idOf(dn)) === 'yes')).toEqual([]);
+  }
 });
 
 test('a large group that is deleted and added again in one update keeps its members', async () => {
