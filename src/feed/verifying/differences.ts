@@ -1,4 +1,5 @@
 import { yieldToEventLoop } from '../../async/yielding.ts';
+import { DnBitmap } from '../../groups/graph/dn-bitmap.ts';
 import { type DnId, NO_DN_ID } from '../../groups/graph/dn-table.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { Draft } from '../../groups/graph/vertex.ts';
@@ -47,14 +48,14 @@ export async function findDifferences(
   const { topology, dnTable } = graph;
   const attributes = attributesAt(topology, undefined);
   const names = dnTable.size;
-  const seen = new Uint8Array(Math.ceil(names / 8));
+  const seen = new DnBitmap(names);
   const differences: Difference[] = [];
   const note = (dn: string, key: DnKey): void => {
     if (differences.push({ dn, key }) > MAX_DIFFERENCES) throw new Cut();
   };
   const compare = keyed(topology, (entry, key) => {
     const dnId = dnTable.find(key);
-    if (dnId < names) seen[dnId >> 3] = (seen[dnId >> 3] as number) | (1 << (dnId & 7));
+    if (dnId < names) seen.add(dnId);
     const outcome = differs(graph, references, entry, key);
     if (outcome === true) note(entry.dn, key);
     if (typeof outcome === 'boolean') return undefined;
@@ -67,8 +68,7 @@ export async function findDifferences(
     }
     for (let dnId: DnId = NO_DN_ID; dnId < names; dnId++) {
       if (dnId % NAMES_PER_SLICE === 0) await yieldToEventLoop();
-      const isSeen = (seen[dnId >> 3] as number) & (1 << (dnId & 7));
-      if (!isSeen && topology.entries.has(dnId)) note(dnTable.dnOf(dnId), dnTable.keyOf(dnId));
+      if (!seen.has(dnId) && topology.entries.has(dnId)) note(dnTable.dnOf(dnId), dnTable.keyOf(dnId));
     }
   } catch (error) {
     if (!(error instanceof Cut)) throw error;

@@ -1,4 +1,5 @@
 import type { OrUnknown } from '../../access/access.ts';
+import { DnBitmap } from '../../groups/graph/dn-bitmap.ts';
 import type { DnId } from '../../groups/graph/dn-table.ts';
 import type { GroupGraph } from '../../groups/graph/graph.ts';
 import type { Depth } from '../../groups/graph/membership.ts';
@@ -90,7 +91,7 @@ export class IsInGroup extends SetLiteral {
   readonly #isDirect: boolean;
   readonly #isNegated: boolean;
   /** A bit for each DN. It spares each member of a listed group the walk back up to it. */
-  #members: Uint8Array | undefined;
+  #members: DnBitmap | undefined;
 
   constructor(graph: GroupGraph, group: DnId, isDirect: boolean, isNegated: boolean) {
     super([group], `${isNegated ? 'and' : 'or'} ${isDirect ? 'direct' : 'nested'}`);
@@ -102,7 +103,7 @@ export class IsInGroup extends SetLiteral {
 
   test(subject: Subject): boolean {
     // A member that was renamed since the listing has a new number, so only a set bit decides.
-    if (this.#members && (this.#members[subject.dnId >> 3] ?? 0) & (1 << (subject.dnId & 7))) return true;
+    if (this.#members?.has(subject.dnId)) return true;
     if (this.dnIds.size === 1 && !this.#isDirect) {
       const group = this.#graph.vertexOf(this.#first);
       return (group !== undefined && this.#graph.membership(group, subject.dnId) === 'yes') !== this.#isNegated;
@@ -126,8 +127,8 @@ export class IsInGroup extends SetLiteral {
   #list(depth: Depth, mayKeep: boolean): DnId[] {
     const dnIds = this.#graph.walkDown(this.#groups, depth).members();
     if (!mayKeep) return dnIds;
-    const bits = new Uint8Array((this.#graph.dnTable.size >> 3) + 1);
-    for (const dnId of dnIds) bits[dnId >> 3] = (bits[dnId >> 3] as number) | (1 << (dnId & 7));
+    const bits = new DnBitmap(this.#graph.dnTable.size);
+    for (const dnId of dnIds) bits.add(dnId);
     this.#members = bits;
     return dnIds;
   }
