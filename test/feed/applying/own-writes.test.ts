@@ -35,10 +35,14 @@ test.each([true, false])('an edit to a large group is not read back; syncprov: %
     { upstream: { 'poll-interval': syncprov ? '1h' : '1s', 'max-staleness': '4h' } },
   );
   site.link.clear();
+  // An event that overtakes the response to its write is taken for an outside change, and read.
+  site.link.onMessage = (passage) => (isEvent(passage) ? 'hold' : 'pass');
   await client.modify(ALL, change('add', 'member', ANN, BOB));
   await client.modify(ALL, [change('delete', 'member', BOB.toUpperCase()), change('add', 'description', 'x')]);
   await client.del(person('p1'));
   await client.modifyDN(person('p2'), person('q2'));
+  site.link.onMessage = () => 'pass';
+  site.link.release();
   const groups = () => Promise.all([ANN, BOB, person('q2')].map((dn) => groupsOf(client, dn)));
   expect(await groups()).toEqual([['all'], [], ['all']]);
   // Once a later change shows, the feed has dealt with those before it.
